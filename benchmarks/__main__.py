@@ -33,7 +33,7 @@ def main() -> int:
         parser.error(f"there is no part {min(unknown)}")
     for name in [name for name in os.environ if name.startswith(("GRANARY_", "PREFECT_"))]:
         del os.environ[name]
-    for package in ("ingest", "catalog", "flows"):
+    for package in ("ingest", "catalog", "flows", "granary"):
         compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)  # as pip would
 
     bench, all_met = Bench(options.folder.resolve(), options.repeats), True

@@ -11,10 +11,10 @@ from collections import Counter
 from pathlib import Path
 
 from flows.holdings import Holdings
-from flows.ingestion import ingest_sources
 from flows.operations.status import status
 from flows.operations.verify import verify
 from flows.outcome import Outcome
+from flows.publish.ingestion import ingest_sources
 from flows.settings import Settings
 from ingest.samples import sample_writers
 

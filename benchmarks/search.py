@@ -99,7 +99,7 @@ def _answers(port: int) -> bool:
 def granary(catalog: str, home: Path) -> AbstractContextManager[int]:
     home.mkdir(exist_ok=True)
     return serving(
-        ["flows.cli", "serve"], {"GRANARY_CATALOG": catalog, "GRANARY_HOME": str(home)}, home / "log"
+        ["granary.cli", "serve"], {"GRANARY_CATALOG": catalog, "GRANARY_HOME": str(home)}, home / "log"
     )
 
 

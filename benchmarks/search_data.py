@@ -12,8 +12,8 @@ from typing import NamedTuple
 import psycopg
 
 from benchmarks.search_items import Json, make_items
-from catalog import layout
 from catalog.index import open_index
+from catalog.stored import layout
 from infra.postgres import find_programs
 from ingest.samples.aster import Observation, write_l1t
 from tests.support.postgres import FAST_BUT_FRAGILE, Cluster

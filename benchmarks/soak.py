@@ -50,7 +50,7 @@ def write_products(folder: Path, count: int, chance: random.Random) -> tuple[lis
 class Watchers:
     def __init__(self, queue: str, log: Path) -> None:
         flags = ["--queue", queue, "--settle", str(_SETTLE_SECONDS), "--interval", "60", "--workers", "1"]
-        self._command, self._log = [sys.executable, "-m", "flows.cli", "watch", SOURCE, *flags], log
+        self._command, self._log = [sys.executable, "-m", "granary.cli", "watch", SOURCE, *flags], log
         self._processes = [self._start(), self._start()]
         self.blows: Counter[str] = Counter()
 

@@ -1,1 +1,1 @@
-"""The pipeline for one product, the ledger, Prefect flows and the command line."""
+"""Publishing, the ledger, upkeep and the Prefect flows."""

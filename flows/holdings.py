@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
-from catalog.documents import Documents
+from catalog.stored.documents import Documents
 from flows.ledger import Ledger
 from flows.ledger.schema import SET_FACT
 from flows.settings import Settings

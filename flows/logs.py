@@ -11,7 +11,7 @@ from ingest.errors import UsageError
 
 log = logging.getLogger("flows.products")
 
-_PACKAGES = ("flows", "catalog", "ingest")
+_PACKAGES = ("granary", "flows", "catalog", "ingest")
 
 
 class _JsonLines(logging.Formatter):

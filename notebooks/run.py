@@ -21,7 +21,7 @@ except ImportError:
 
 FOLDER = Path(__file__).resolve().parent
 OUTPUT = FOLDER.parent / "build" / "notebooks"
-GRANARY = (sys.executable, "-m", "flows.cli")
+GRANARY = (sys.executable, "-m", "granary.cli")
 START_SECONDS = 120
 CELL_SECONDS = 600
 

@@ -15,13 +15,16 @@ settings.load_profile("quick")
 
 # No test may see the developer's own settings or reach a real account.
 for name in list(os.environ):
-    if name.startswith(("AWS_", "PREFECT_", "GRANARY_")) and not name.startswith("GRANARY_TEST_"):
+    if name.startswith(("AWS_", "PREFECT_", "GRANARY_", "EARTHDATA_")) and not name.startswith(
+        "GRANARY_TEST_"
+    ):
         del os.environ[name]
 os.environ.update(
     AWS_ACCESS_KEY_ID="testing-key",
     AWS_SECRET_ACCESS_KEY="testing-secret",
     AWS_DEFAULT_REGION="us-east-1",
     AWS_EC2_METADATA_DISABLED="true",
+    GRANARY_CMR_URL="http://127.0.0.1:9/search",
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
 )

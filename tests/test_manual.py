@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from flows.cli.parser import build_parser
+from granary.cli.parser import build_parser
 from tests.support.commands import json_lines
 from tests.support.stac import validate
 

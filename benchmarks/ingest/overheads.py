@@ -13,9 +13,9 @@ from benchmarks.ingest import inputs
 from benchmarks.ingest.measure import GRANARY, Bench, Command, Cost, Row, below, measure, ratio
 from flows.ledger import deliveries
 from flows.outcome import Outcome
-from flows.pipeline import Pipeline
+from flows.publish.pipeline import Pipeline
 from flows.settings import Settings
-from ingest.discovery import batches
+from ingest.landing.discovery import batches
 
 _SCENES = 50
 

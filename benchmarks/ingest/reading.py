@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from benchmarks.ingest import inputs
 from benchmarks.ingest.measure import Bench, Row
 from benchmarks.moto_server import moto_server
-from catalog import layout
-from flows.ingestion import ingest_sources
+from catalog.stored import layout
+from flows.publish.ingestion import ingest_sources
 from flows.settings import Settings
 from ingest.store import open_store
 from ingest.store.s3 import aws_client

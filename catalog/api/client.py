@@ -22,7 +22,8 @@ from catalog.api.parameters import (
     read_sortby,
     refuse_unknown,
 )
-from catalog.index import Index, shapes
+from catalog.index import Index
+from catalog.index.sql import shapes
 
 
 def require_collection(index: Index, collection_id: str) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import Any
 import shapely
 
 from catalog.api.models import SortBy
-from catalog.index import shapes
 from catalog.index.query import InvalidSearch
+from catalog.index.sql import shapes
 from catalog.index.times import EARLIEST, LATEST, parse_time
 
 SORTABLE = ("id", "title", "description", "license")

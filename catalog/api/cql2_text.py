@@ -9,9 +9,9 @@ from typing import Any
 
 import cql2
 
-from catalog.index.filters import MAX_DEPTH, MAX_OPERATORS
 from catalog.index.query import InvalidSearch
-from catalog.index.terms import check_text
+from catalog.index.sql.filters import MAX_DEPTH, MAX_OPERATORS
+from catalog.index.sql.terms import check_text
 
 _MAX_CHARACTERS_READ = 2_000_000
 _QUOTED = re.compile(r"'[^']*'" r'|"[^"]*"')

@@ -9,8 +9,8 @@ from starlette.requests import Request
 
 from catalog.api.cql2_text import parse_text
 from catalog.api.models import DEFAULT_LIMIT, MAX_LIMIT, FieldSelection, SearchBody, SortBy
-from catalog.index import shapes
 from catalog.index.query import InvalidSearch, Search, Sort
+from catalog.index.sql import shapes
 from catalog.index.times import EARLIEST, LATEST, parse_time
 
 CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"

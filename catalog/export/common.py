@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from catalog import layout
 from catalog.index import Index
+from catalog.stored import layout
 from ingest.errors import UsageError
 from ingest.store.base import Store
 

@@ -17,10 +17,10 @@ import pyarrow as pa
 import shapely
 from stac_geoparquet.arrow import to_parquet
 
-from catalog import layout
 from catalog.export.common import Json, chosen_collections, is_relative, located_assets, outward_links, staged
 from catalog.export.shapes import Shape, arrow_type, fit, widen
 from catalog.index import Index
+from catalog.stored import layout
 from ingest.errors import UsageError
 from ingest.store.base import Store
 

@@ -15,12 +15,12 @@ def open_index(location: str | Path) -> Index:
     if location.startswith(("postgresql://", "postgres://")):
         if find_spec("psycopg") is None or find_spec("pypgstac") is None:
             raise UsageError("A PostgreSQL catalog needs an extra: pip install 'granary-eo[pgstac]'")
-        from catalog.index.pgstac import PgstacIndex
+        from catalog.index.pgstac.index import PgstacIndex
 
         return PgstacIndex(location)
     if "://" in location or "password=" in location:
         # Not repeated in the message, because it may hold a password.
         raise UsageError("The catalog must be the path of a SQLite file or a postgresql:// address.")
-    from catalog.index.sqlite import SqliteIndex
+    from catalog.index.sqlite.index import SqliteIndex
 
     return SqliteIndex(Path(location))

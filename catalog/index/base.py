@@ -21,12 +21,12 @@ import orjson
 from catalog.index import documents
 from catalog.index.documents import Document
 from catalog.index.query import Page, Search
-from catalog.index.records import Kind, Record, Row, make_record
+from catalog.index.records import Codes, Kind, Record, Row, make_record
 from ingest.errors import UsageError
 
 if TYPE_CHECKING:
-    from catalog.index.statement import Statement
-    from catalog.index.terms import Dialect
+    from catalog.index.sql.statement import Statement
+    from catalog.index.sql.terms import Dialect
 
 INDEX_FORMAT = 1
 BATCH = 500
@@ -34,8 +34,6 @@ BATCH = 500
 
 Key = tuple[str, str]
 """A collection and an item id."""
-Codes = dict[str, dict[Kind, int]]
-"""By property name, the code of each kind of value that it has had."""
 
 
 class Session(Protocol):
@@ -122,7 +120,7 @@ class Index(ABC):
             return {name: list(kinds) for name, kinds in _read_codes(session, collection).items()}
 
     def search(self, search: Search) -> Page:
-        from catalog.index.statement import Statement  # Loads shapely, which most commands do without.
+        from catalog.index.sql.statement import Statement  # Loads shapely, which most commands do without.
 
         with self._transaction() as session:
             statement = Statement(search, self._dialect(), _read_codes(session))

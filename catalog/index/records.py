@@ -8,6 +8,8 @@ from catalog.index import documents
 from catalog.index.times import parse_time
 
 Kind = Literal["number", "timestamp", "string", "boolean", "array", "object"]
+Codes = dict[str, dict[Kind, int]]
+"""By property name, the code of each kind of value that it has had."""
 Value = str | int | float
 Bounds = tuple[float, float, float, float]
 

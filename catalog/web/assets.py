@@ -7,8 +7,8 @@ from typing import Any
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import StreamingResponse
 
-from catalog import layout
 from catalog.index import Index
+from catalog.stored import layout
 from catalog.web.conditions import client_has, entity_tag, requested_range
 from catalog.web.lookup import ITEM_PATH, catalogued_item
 from ingest.errors import TransientError

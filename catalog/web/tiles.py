@@ -12,10 +12,10 @@ from rasterio.errors import RasterioError
 from titiler.core.models.mapbox import TileJSON
 from titiler.core.resources.enums import ImageType
 
+from catalog.access.gdal import GdalAccess
 from catalog.index import Index
 from catalog.web import drawing
 from catalog.web.conditions import client_has, entity_tag
-from catalog.web.gdal_access import GdalAccess
 from catalog.web.lookup import ITEM_PATH, catalogued_item
 from catalog.web.views import View, ViewQuery, choose_view
 from ingest.store.base import Store

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from rio_tiler.colormap import cmap, parse_color
 from rio_tiler.types import ColorMapType
 
-from catalog import layout
+from catalog.stored import layout
 
 Interval = tuple[float, float]
 

@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from catalog.index.passwords import scrub
-from catalog.index.pool import Pool
+from catalog.index.sql.passwords import scrub
+from catalog.index.sql.pool import Pool
 from ingest.errors import TransientError, UsageError
 
 _BUSY_SECONDS = 120

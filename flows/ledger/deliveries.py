@@ -9,8 +9,8 @@ from typing import Any, Literal
 from flows.ledger.database import Database, Session, storable
 from flows.outcome import Outcome, refused
 from flows.selection import EVERYTHING, Selection
-from ingest.delivery import Delivery
 from ingest.errors import IncompleteProduct
+from ingest.landing.delivery import Delivery
 
 State = Literal["waiting", "pending", "done", "failed", "ignored", "skipped"]
 """Waiting lacks a file. Pending is settling, queued, under way or backing off. A backfill leaves skipped."""

@@ -12,8 +12,8 @@ from flows.ledger import owners
 from flows.ledger.database import Database, Session
 from flows.ledger.deliveries import State, encode_outcomes
 from flows.outcome import Outcome
-from ingest.delivery import Delivery
 from ingest.errors import GranaryError, TransientError
+from ingest.landing.delivery import Delivery
 
 log = logging.getLogger(__name__)
 

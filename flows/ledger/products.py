@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from catalog.receipts import Receipt
+from catalog.stored.receipts import Receipt
 from flows.ledger.database import Database, Session
 
 _PAGE = 2000

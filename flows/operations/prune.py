@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from catalog import layout
-from catalog.documents import DamagedDocument
+from catalog.stored import layout
+from catalog.stored.documents import DamagedDocument
 from flows.holdings import Holdings
 from flows.operations import STORE_THREADS
-from ingest.discovery import batches
+from ingest.landing.discovery import batches
 from ingest.missions import collections
 
 log = logging.getLogger(__name__)

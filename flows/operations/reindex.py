@@ -7,19 +7,19 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from catalog import layout
-from catalog.collections import root_catalog, widen
-from catalog.documents import DamagedDocument
-from catalog.receipts import Receipt
-from catalog.versions import with_versions
-from flows.commit import lock_collection, lock_item, register
+from catalog.stac.collections import root_catalog, widen
+from catalog.stac.versions import with_versions
+from catalog.stored import layout
+from catalog.stored.documents import DamagedDocument
+from catalog.stored.receipts import Receipt
 from flows.holdings import Holdings
 from flows.ledger import deliveries, products
 from flows.operations import STORE_THREADS
 from flows.outcome import Outcome
-from ingest.delivery import Delivery
-from ingest.discovery import batches
+from flows.publish.commit import lock_collection, lock_item, register
 from ingest.errors import UsageError
+from ingest.landing.delivery import Delivery
+from ingest.landing.discovery import batches
 from ingest.missions import collections
 
 Json = dict[str, Any]

@@ -7,7 +7,7 @@ from typing import Any
 
 from flows.ledger import Ledger
 from flows.ledger.deliveries import decode_outcomes
-from ingest.delivery import Delivery
+from ingest.landing.delivery import Delivery
 
 STATES = ("published", "waiting", "pending", "working", "retrying", "failed", "ignored", "skipped")
 _BACKLOG = ("pending", "working", "retrying")

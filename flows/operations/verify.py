@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from catalog import layout
-from catalog.documents import DamagedDocument
-from catalog.receipts import Receipt
-from flows.commit import lock_acquisition, lock_collection, lock_item
+from catalog.stored import layout
+from catalog.stored.documents import DamagedDocument
+from catalog.stored.receipts import Receipt
 from flows.holdings import Holdings
 from flows.ledger import products
 from flows.ledger.database import Session
 from flows.operations import STORE_THREADS
+from flows.publish.commit import lock_acquisition, lock_collection, lock_item
 from flows.wording import count_of
 from ingest.checksums import checksum
-from ingest.discovery import batches
+from ingest.landing.discovery import batches
 from ingest.missions import collections
 
 _PIECE = 16 << 20

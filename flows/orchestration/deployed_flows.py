@@ -15,7 +15,7 @@ from flows.operations import verify as verifying
 from flows.orchestration.ingest_flows import backfill_flow, watch_flow
 from flows.orchestration.summary import plain
 from flows.settings import Settings
-from flows.sweep import DEFAULT_SETTLE
+from flows.watch.sweep import DEFAULT_SETTLE
 from flows.wording import count_of
 from ingest.errors import GranaryError
 

@@ -13,9 +13,9 @@ from flows.ledger.database import storable
 from flows.logs import log_outcome, printable
 from flows.orchestration.tasks import Assignment, ProductFailed, ingest_product
 from flows.outcome import Outcome
-from flows.pipeline import Pipeline, postponed
+from flows.publish.pipeline import Pipeline, postponed
 from flows.selection import Selection
-from ingest.delivery import Delivery
+from ingest.landing.delivery import Delivery
 
 _Future = PrefectWrappedFuture[Any, Any]
 _LEASE_MARGIN_SECONDS = 5

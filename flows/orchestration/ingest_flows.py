@@ -8,18 +8,18 @@ from datetime import date
 from prefect import flow
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
-from flows import sweep
 from flows.ledger.database import storable
 from flows.orchestration import dask_cluster
 from flows.orchestration.dispatch import dispatch
 from flows.orchestration.summary import Summary
 from flows.orchestration.tasks import shared_pipeline, task_runner
 from flows.outcome import Outcome
-from flows.pipeline import Pipeline
+from flows.publish.pipeline import Pipeline
 from flows.selection import EVERYTHING, Selection
 from flows.settings import Settings
-from ingest.delivery import Delivery
-from ingest.discovery import batches
+from flows.watch import sweep
+from ingest.landing.delivery import Delivery
+from ingest.landing.discovery import batches
 from ingest.store import normalise
 
 log = logging.getLogger(__name__)

@@ -14,11 +14,11 @@ from flows.ledger.database import storable
 from flows.logs import describe
 from flows.orchestration import dask_cluster
 from flows.outcome import Outcome
-from flows.pipeline import Pipeline
+from flows.publish.pipeline import Pipeline
 from flows.selection import Selection
 from flows.settings import Settings
-from ingest.delivery import Delivery
 from ingest.errors import GranaryError
+from ingest.landing.delivery import Delivery
 
 _pipelines: dict[Settings, Pipeline] = {}
 _pipelines_lock = threading.Lock()

@@ -11,10 +11,10 @@ from typing import TypeVar
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 
-from flows import sweep
-from flows.events import EventQueue
 from flows.orchestration.ingest_flows import watch_flow
-from flows.pipeline import Pipeline
+from flows.publish.pipeline import Pipeline
+from flows.watch import sweep
+from flows.watch.events import EventQueue
 from ingest.errors import GranaryError, Stopped, TransientError, UsageError
 
 log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ import pytest
 import yaml
 from cfnlint.decode import cfn_yaml
 
-from flows.cli.parser import SETTINGS, build_parser
 from flows.settings import Settings, variable
+from granary.cli.parser import SETTINGS, build_parser
 from infra.processes import installed
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import httpx
 
-COMMAND = (sys.executable, "-P", "-m", "flows.cli")
+COMMAND = (sys.executable, "-P", "-m", "granary.cli")
 
 
 def granary(*arguments, expect=0):

@@ -47,7 +47,7 @@ def toy(install_mission):
 
 @pytest.fixture
 def no_pauses(monkeypatch):
-    monkeypatch.setattr("flows.pipeline.QUICK_RETRIES", (0, 0, 0))
+    monkeypatch.setattr("flows.publish.pipeline.QUICK_RETRIES", (0, 0, 0))
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

@@ -4,12 +4,12 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from flows.ingestion import ingest
-from flows.pipeline import Pipeline
+from flows.publish.ingestion import ingest
+from flows.publish.messages import Began
+from flows.publish.pipeline import Pipeline
+from flows.publish.workers.child import work
+from flows.publish.workers.pool import Workers
 from flows.settings import Settings
-from flows.workers.child import work
-from flows.workers.messages import Began
-from flows.workers.pool import Workers
 
 
 class InProcess(Workers):

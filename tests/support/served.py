@@ -16,8 +16,8 @@ import xarray
 from affine import Affine
 from pyproj import Transformer
 
-from catalog import layout
 from catalog.index import Index, open_index
+from catalog.stored import layout
 from ingest.geometry import footprint
 from ingest.store import Store, open_store
 

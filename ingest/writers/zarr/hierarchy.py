@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ingest.cf.attributes import fill_value
+from ingest.cf.description import describe
 from ingest.geometry.grid import Grid
 from ingest.model import Group, Variable, Window
 from ingest.writers.pyramid import halve
 from ingest.writers.zarr.arrays import ArrayWriter, Put
-from ingest.writers.zarr.attributes import fill_value
-from ingest.writers.zarr.description import describe
 from ingest.writers.zarr.documents import Document, group_document, put_documents, stored_attributes
 from ingest.writers.zarr.multiscales import (
     has_overviews,

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ingest.cf.georeference import conventions
 from ingest.geometry.grid import Grid
 from ingest.model import Group, Variable
-from ingest.writers.zarr.georeference import conventions
 
 SMALLEST_SIDE = 256
 """Halving stops once the image fits a map tile."""

@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 
-from catalog.index import sqlite_search
+from catalog.index.sqlite import search as sqlite_search
 from tests.support import brute_force
 from tests.support.indexes import BACKENDS, client_of, empty_index, make_collection, pages
 from tests.support.random_searches import COLLECTIONS, as_query, random_item, random_search

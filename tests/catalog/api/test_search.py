@@ -6,7 +6,7 @@ import math
 import pystac_client
 
 from catalog.api import parameters
-from catalog.index import filters, order, shapes
+from catalog.index.sql import filters, order, shapes
 from tests.support.indexes import found_ids, make_collection, make_item, pages
 from tests.support.served import serve
 

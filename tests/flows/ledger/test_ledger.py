@@ -12,8 +12,8 @@ import pytest
 from flows.ledger import Ledger, leases, owners, schema
 from flows.ledger.leases import LeaseLost
 from flows.outcome import Outcome
-from ingest.delivery import Delivery
 from ingest.errors import TransientError, UsageError
+from ingest.landing.delivery import Delivery
 from ingest.store import Entry
 
 DONE = [Outcome("published", "/in/a.img", "toy", "a")]

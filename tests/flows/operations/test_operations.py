@@ -6,13 +6,13 @@ import time
 import pytest
 from prometheus_client import generate_latest
 
-from flows import pipeline, staging
 from flows.holdings import Holdings
 from flows.operations.metrics import registry
 from flows.operations.prune import prune
 from flows.operations.reindex import reindex
 from flows.operations.status import status
 from flows.operations.verify import verify
+from flows.publish import pipeline, staging
 from ingest.errors import UsageError
 from ingest.store.local import LocalStore
 from tests.support.publish import run, settings_in

@@ -35,7 +35,7 @@ def locked_server():
 def deploy(*arguments, prefect=None, **settings):
     variables = {f"GRANARY_{name.upper()}": value for name, value in (SHARED | settings).items()}
     done = subprocess.run(
-        [sys.executable, "-m", "flows.cli", "deploy", "s3://landing", *arguments],
+        [sys.executable, "-m", "granary.cli", "deploy", "s3://landing", *arguments],
         env=os.environ | variables | {"PREFECT_API_URL": prefect or ""},
         capture_output=True,
         text=True,

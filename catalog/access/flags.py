@@ -1,0 +1,70 @@
+"""The named fields of a flag word."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from catalog.access.trees import the_image
+from ingest.cf.attributes import BIT_FIELDS
+from ingest.errors import UsageError
+
+Flags = xr.DataArray | xr.Dataset | xr.DataTree
+
+NO_CODE = -1
+
+
+def decode_flags(flags: Flags) -> xr.Dataset:
+    """A variable for each field of a flag word, holding the field's codes, and -1 where the word is fill.
+
+    Each variable's `flag_values` and `flag_meanings` name its codes.
+    """
+    word = _Word(flags)
+    return xr.Dataset({name: word.codes(name) for name in word.fields})
+
+
+def flag_mask(flags: Flags, /, **classes: str | Iterable[str]) -> xr.DataArray:
+    """True where every named field is in the class given for it, or in one of the classes. Fill is False.
+
+    For example, `flag_mask(qa, cloud=["ambiguous", "cloud"])`.
+    """
+    word = _Word(flags)
+    mask = word.is_valid
+    for name, wanted in classes.items():
+        field = _choice(word.fields, name, "field")
+        values = {entry["name"]: entry["value"] for entry in field["classes"]}
+        names = [wanted] if isinstance(wanted, str) else wanted
+        mask = mask & word.codes(name).isin([_choice(values, each, f"class of {name}") for each in names])
+    return mask.drop_attrs(deep=False)
+
+
+class _Word:
+    def __init__(self, flags: Flags) -> None:
+        array = the_image(flags, {BIT_FIELDS}, "array of flags")
+        if BIT_FIELDS not in array.attrs:
+            raise UsageError(f"{array.name} has no named flags.")
+        self.fields = {field["name"]: field for field in array.attrs[BIT_FIELDS]}
+        array = array if array.chunks else array.compute()
+        # Where xarray has masked the fill, the word has become a float.
+        self.is_valid = array.notnull() & (array != array.attrs.get("_FillValue", np.nan))
+        self._bits = array.fillna(0).astype(np.int64) if array.dtype.kind in "fb" else array
+
+    def codes(self, name: str) -> xr.DataArray:
+        field = self.fields[name]
+        signed = np.min_scalar_type(-(1 << field["length"]))
+        codes = (self._bits >> field["offset"]).astype(signed) & ((1 << field["length"]) - 1)
+        codes = codes.where(self.is_valid, signed.type(NO_CODE)).rename(name)
+        codes.attrs = {
+            "long_name": field.get("description", name),
+            "flag_values": [entry["value"] for entry in field["classes"]],
+            "flag_meanings": " ".join(entry["name"] for entry in field["classes"]),
+            "_FillValue": NO_CODE,
+        }
+        return codes
+
+
+def _choice(options: Mapping[str, Any], name: str, kind: str) -> Any:
+    if name not in options:
+        raise UsageError(f"{name!r} is not a {kind}. Choose from: {', '.join(options)}.")
+    return options[name]

@@ -1,0 +1,1 @@
+"""What both indexes need to speak SQL: searches as statements, and connections."""

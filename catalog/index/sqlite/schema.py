@@ -1,0 +1,31 @@
+"""The tables of the SQLite index."""
+
+from catalog.index.times import DAY
+
+TREE_TICK = 20 * DAY
+"""The R-tree's unit of time. Its nodes are compact when a mission's life is about as long as the equator."""
+
+SCHEMA = """
+CREATE TABLE collection_documents (id TEXT PRIMARY KEY, document TEXT NOT NULL);
+CREATE TABLE templates (number INTEGER PRIMARY KEY, family TEXT NOT NULL UNIQUE, body BLOB NOT NULL);
+CREATE TABLE properties (
+    code INTEGER PRIMARY KEY, name TEXT NOT NULL, kind TEXT NOT NULL, UNIQUE (name, kind)
+);
+CREATE TABLE collection_properties (collection TEXT, code INTEGER, PRIMARY KEY (collection, code));
+CREATE TABLE items (
+    number INTEGER PRIMARY KEY, collection TEXT NOT NULL, id TEXT NOT NULL,
+    datetime INTEGER NOT NULL, start_time INTEGER NOT NULL, end_time INTEGER NOT NULL,
+    cloud_cover REAL, footprint BLOB, facts TEXT NOT NULL
+);
+CREATE UNIQUE INDEX by_id ON items (id, collection);
+CREATE INDEX by_time ON items (datetime, collection, cloud_cover);
+CREATE INDEX by_collection ON items (collection, datetime, cloud_cover);
+CREATE INDEX by_cloud_newest ON items (cloud_cover, datetime DESC, collection);
+CREATE INDEX by_cloud_oldest ON items (cloud_cover, datetime, collection);
+CREATE VIRTUAL TABLE extents USING rtree (number, west, east, south, north, early, late);
+-- Apart from the items, so that a scan reads few pages.
+CREATE TABLE documents (number INTEGER PRIMARY KEY, template INTEGER NOT NULL, body BLOB NOT NULL);
+-- The furthest that any item's range has reached from its datetime.
+CREATE TABLE reach (microseconds INTEGER NOT NULL);
+INSERT INTO reach VALUES (0)
+"""

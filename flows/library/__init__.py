@@ -1,1 +1,0 @@
-"""What stands behind the module `granary`. Import from that, not from here."""

@@ -1,0 +1,1 @@
+"""One product's way from its delivery to its item."""

@@ -1,0 +1,1 @@
+"""Noticing what has landed, by listing or by events."""

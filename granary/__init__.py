@@ -1,0 +1,56 @@
+"""Granary's Python interface: open, ingest and calibrate ASTER, HISUI, GOSAT-2 and AVNIR products.
+
+The names in `__all__` are public, and nothing else is.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ingest.errors import GranaryError, ProductError, TransientError, UsageError
+
+if TYPE_CHECKING:
+    from catalog.access.calibration import brightness_temperature, radiance, reflectance
+    from catalog.access.flags import decode_flags, flag_mask
+    from catalog.access.items import open_item
+    from flows.outcome import Outcome
+    from granary.ingestion import ingest
+    from granary.products import open_product
+
+__all__ = [
+    "GranaryError",
+    "Outcome",
+    "ProductError",
+    "TransientError",
+    "UsageError",
+    "brightness_temperature",
+    "decode_flags",
+    "flag_mask",
+    "ingest",
+    "open_item",
+    "open_product",
+    "radiance",
+    "reflectance",
+]
+
+# Loaded on first use: a script that only ingests, and each of its workers, is spared xarray.
+_MODULES = {
+    "Outcome": "flows.outcome",
+    "brightness_temperature": "catalog.access.calibration",
+    "decode_flags": "catalog.access.flags",
+    "flag_mask": "catalog.access.flags",
+    "ingest": "granary.ingestion",
+    "open_item": "catalog.access.items",
+    "open_product": "granary.products",
+    "radiance": "catalog.access.calibration",
+    "reflectance": "catalog.access.calibration",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+import sys
+
+from granary.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Finding products among the files that have landed."""

@@ -1,0 +1,147 @@
+"""From a delivery to local products that a reader can open."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ingest import limits
+from ingest.errors import GranaryError, IncompleteProduct, NotAProduct, ProductError, TransientError
+from ingest.landing import archives
+from ingest.landing.delivery import ARCHIVE, STRAY, UNSEEN, Delivery
+from ingest.landing.discovery import Discovery
+from ingest.mission import HEAD_BYTES, Mission, Product, ReadOptions
+from ingest.missions import missions
+from ingest.model import Scene
+from ingest.store import open_folder, split
+
+
+@dataclass(frozen=True)
+class LocalProduct:
+    source: str
+    """The address of its main file. Inside an archive it goes on after "!/"."""
+    mission: Mission
+    product: Product
+    sidecars: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Refusal:
+    source: str
+    error: ProductError
+
+
+def products(delivery: Delivery, scratch: Path) -> Iterator[LocalProduct | Refusal]:
+    """Fetch and unpack a delivery into `scratch`. It yields at least once, and always in the same order."""
+    return _products(delivery, scratch, None, depth=0)
+
+
+@contextmanager
+def open_scenes(source: str | Path, options: ReadOptions | None = None) -> Iterator[list[Scene]]:
+    """Every product in a file, folder, archive or s3:// address. One that cannot be read raises its error."""
+    with ExitStack() as stack:
+        scenes = []
+        for delivery in Discovery().sources([source]):
+            for found in products(delivery, Path(stack.enter_context(tempfile.TemporaryDirectory()))):
+                try:
+                    if isinstance(found, Refusal):
+                        raise found.error
+                    scenes.append(stack.enter_context(open_scene(found, options or ReadOptions())))
+                except NotAProduct:
+                    continue
+        if not scenes:
+            raise NotAProduct(str(source), "it holds no product that Granary knows")
+        yield scenes
+
+
+@contextmanager
+def open_scene(local: LocalProduct, options: ReadOptions) -> Iterator[Scene]:
+    with blaming(local.product.files[0]), local.mission.open(local.product, options) as scene:
+        yield scene
+
+
+@contextmanager
+def blaming(file: Path) -> Iterator[None]:
+    """Turn whatever a library raises on strange content into a sentence that names the file."""
+    try:
+        yield
+    except (ProductError, TransientError):
+        raise
+    except MemoryError as error:
+        raise TransientError(f"{file.name}: there was not enough memory to convert it.") from error
+    except Exception as error:
+        # Libraries also raise OSError for bad content, with no number or with EINVAL.
+        if isinstance(error, OSError) and error.errno not in (None, 22):
+            raise TransientError(f"Cannot read {error.filename or file.name}: {error.strerror}.") from error
+        detail = " ".join(str(error).split())[:300]
+        if not isinstance(error, GranaryError):
+            detail = f"its content cannot be read ({type(error).__name__}: {detail})"
+        raise ProductError(file, detail) from error
+
+
+def _products(
+    delivery: Delivery, scratch: Path, allowance: archives.Allowance | None, depth: int
+) -> Iterator[LocalProduct | Refusal]:
+    try:
+        files = _fetch(delivery, scratch)
+        if delivery.mission == ARCHIVE:
+            yield from _unpacked(delivery.source, files[0], scratch, allowance, depth)
+            return
+        mission = missions()[delivery.mission]
+        with blaming(files[0]):
+            separate = mission.split(Product(delivery.product, files))
+    except ProductError as error:
+        yield Refusal(delivery.source, error)
+        return
+    for product in separate:
+        source = delivery.address(product.files[0].name)
+        yield LocalProduct(source, mission, product, delivery.sidecars)
+
+
+def _fetch(delivery: Delivery, scratch: Path) -> tuple[Path, ...]:
+    name = delivery.files[0].key
+    if delivery.mission == STRAY:
+        raise NotAProduct(name, "it is not a product that Granary knows")
+    if delivery.missing:
+        raise IncompleteProduct.of(delivery.missing)
+    if delivery.mission not in (ARCHIVE, UNSEEN, *missions()):
+        raise TransientError(f"{name}: its reader, {delivery.mission}, is not installed here.")
+    limit = limits.ARCHIVE_BYTES if delivery.mission == ARCHIVE else limits.FILE_BYTES
+    for file in delivery.files:
+        if file.size > limit:
+            raise ProductError(file.key, f"it is beyond the limit of {limit >> 30} GiB for a file")
+    store = open_folder(delivery.folder)
+    # A reader may need the folder's name too.
+    target = scratch / "in" / split(delivery.folder)[1].strip(".")[:200]
+    try:
+        if delivery.mission == UNSEEN:
+            store.read(name, 0, HEAD_BYTES)
+            raise TransientError(f"{name} could not be read when it was listed.")
+        return tuple(store.fetch(file.key, target / file.key) for file in delivery.files)
+    except FileNotFoundError as error:
+        raise TransientError(f"{error} was removed after it was listed.") from error
+    except ValueError as error:
+        raise ProductError(
+            name, "its address has a part that cannot be a file's name, such as '..'"
+        ) from error
+
+
+def _unpacked(
+    source: str, archive: Path, scratch: Path, allowance: archives.Allowance | None, depth: int
+) -> Iterator[LocalProduct | Refusal]:
+    if depth >= limits.ARCHIVE_DEPTH:
+        raise ProductError(
+            archive, f"it lies inside more than the limit of {limits.ARCHIVE_DEPTH - 1} archives"
+        )
+    allowance = allowance or archives.Allowance.of(archive)
+    folder = (scratch / "out").resolve() / (archives.stem(archive.name).strip(".") or "archive")
+    archives.unpack(archive, folder, allowance)
+    is_empty = True
+    for number, inner in enumerate(Discovery().folder(str(folder))):
+        for found in _products(inner, scratch / str(number), allowance, depth + 1):
+            if not (isinstance(found, Refusal) and isinstance(found.error, NotAProduct)):
+                is_empty = False
+                yield replace(found, source=f"{source}!{found.source.removeprefix(str(folder))}")
+    if is_empty:
+        raise NotAProduct(archive, "it holds no product that Granary knows")
