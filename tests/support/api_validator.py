@@ -1,10 +1,12 @@
 """stac-api-validator with no network: python -m tests.support.api_validator URL COLLECTION GEOMETRY
 
 Only requests for 127.0.0.1 are sent. A schema is read from the shared folder. Any other address, such as a
-licence's, gets `{}`, and so does every schema where that folder is absent: the protocol is still checked.
+licence's, gets a schema that allows anything, as all do where that folder is absent: the protocol is still
+checked.
 """
 
 import io
+import json
 import sys
 import urllib.request
 from email.message import Message
@@ -17,6 +19,7 @@ import urllib3
 from tests.support.shared import SHARED
 
 SCHEMAS = SHARED / "schemas"
+DRAFT_7 = "http://json-schema.org/draft-07/schema#"
 # Its checks of sort and query send malformed requests, and those of fields expect another default set.
 CLASSES = ["core", "collections", "features", "features#filter", "item-search", "item-search#filter"]
 
@@ -29,7 +32,7 @@ def answer(url):
     address = urlsplit(url)
     if SCHEMAS.exists() and address.path.endswith(".json"):
         return io.BytesIO((SCHEMAS / address.netloc / address.path[1:]).read_bytes())
-    return io.BytesIO(b"{}")
+    return io.BytesIO(json.dumps({"$id": url, "$schema": DRAFT_7}).encode())
 
 
 def go_offline():
