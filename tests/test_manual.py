@@ -38,7 +38,9 @@ def test_links_lead_somewhere():
 
 
 def test_every_command_and_flag_is_in_the_manual():
-    manual = (ROOT / "docs/commands.md").read_text() + (ROOT / "docs/deployment.md").read_text()
+    manual = (ROOT / "docs/reference/commands.md").read_text() + (
+        ROOT / "docs/reference/deployment.md"
+    ).read_text()
     (commands,) = (action.choices for action in build_parser()._actions if action.dest == "command")
     flags = {flag for parser in commands.values() for flag in parser._option_string_actions} - {"-h"}
     assert [word for word in (*(f"`{name}" for name in commands), *sorted(flags)) if word not in manual] == []

@@ -1,1 +1,1 @@
-"""Ingest against the tools that people use today. docs/performance.md explains the method."""
+"""Ingest against the tools that people use today. docs/design/performance.md explains the method."""

@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_manual_lists_exactly_the_public_names():
-    table = (ROOT / "docs/python.md").read_text().split("## What is public")[1].split("\n## ")[0]
+    table = (ROOT / "docs/reference/python.md").read_text().split("## What is public")[1].split("\n## ")[0]
     assert sorted(re.findall(r"^\| `(\w+)", table, re.MULTILINE)) == granary.__all__
     assert all(getattr(granary, name).__doc__ is not None for name in granary.__all__)
 
