@@ -1,45 +1,63 @@
-"""The ledger's tables. Times are seconds since 1970."""
+"""The ledger's tables. Times are seconds since 1970.
+
+Statements must suit both SQLite and PostgreSQL, and a semicolon always ends one.
+"""
+
+import re
 
 from flows.ledger.database import Database, PostgresDatabase
 from ingest.errors import UsageError
 
-# One entry for each format, from 1. A released entry never changes: add the next.
-_MIGRATIONS = (
-    """
-    CREATE TABLE deliveries (
-        key TEXT COLLATE "C" PRIMARY KEY,
-        delivery TEXT NOT NULL,
-        fingerprint TEXT NOT NULL,
-        collection TEXT,
-        state TEXT NOT NULL,                    -- see deliveries.State
-        since DOUBLE PRECISION NOT NULL,        -- when it began to wait, or when it ended
-        seen DOUBLE PRECISION NOT NULL,         -- the latest listing that showed it unfinished
-        still_since DOUBLE PRECISION NOT NULL,  -- when its files last changed
-        attempts INTEGER NOT NULL DEFAULT 0,
-        retry_at DOUBLE PRECISION NOT NULL DEFAULT 0,
-        terms TEXT,                             -- the recipe it was done by, or the selection that skipped it
-        outcomes TEXT NOT NULL DEFAULT '[]',
-        token TEXT,                             -- token, owner and lease_until are the lease
-        owner TEXT,
-        lease_until DOUBLE PRECISION
-    );
-    CREATE INDEX unfinished ON deliveries (state, key) WHERE state <> 'done';
-    CREATE INDEX leased ON deliveries (token) WHERE token IS NOT NULL;
-    CREATE TABLE products (
-        collection TEXT COLLATE "C",
-        id TEXT COLLATE "C",
-        acquisition TEXT NOT NULL,
-        produced DOUBLE PRECISION,
-        revision TEXT NOT NULL,
-        published DOUBLE PRECISION NOT NULL,
-        publications INTEGER NOT NULL,
-        PRIMARY KEY (collection, id)
-    );
-    CREATE INDEX by_acquisition ON products (collection, acquisition);
-    CREATE TABLE sniffs (address TEXT COLLATE "C" PRIMARY KEY, stamp TEXT NOT NULL, finding TEXT NOT NULL)
-    """,
-)
+_FORMAT_1 = """
+CREATE TABLE deliveries (
+    key TEXT COLLATE "C" PRIMARY KEY,
+    delivery TEXT NOT NULL,
+    fingerprint TEXT NOT NULL,
+    collection TEXT,
+    state TEXT NOT NULL,                    -- see deliveries.State
+    since DOUBLE PRECISION NOT NULL,        -- when it began to wait, or when it ended
+    seen DOUBLE PRECISION NOT NULL,         -- the latest listing that showed it unfinished
+    still_since DOUBLE PRECISION NOT NULL,  -- when its files last changed
+    attempts INTEGER NOT NULL DEFAULT 0,
+    retry_at DOUBLE PRECISION NOT NULL DEFAULT 0,
+    terms TEXT,                             -- the recipe it was done by, or the selection that skipped it
+    outcomes TEXT NOT NULL DEFAULT '[]',
+    token TEXT,                             -- token, owner and lease_until are the lease
+    owner TEXT,
+    lease_until DOUBLE PRECISION
+);
+CREATE INDEX unfinished ON deliveries (state, key) WHERE state <> 'done';
+CREATE INDEX leased ON deliveries (token) WHERE token IS NOT NULL;
+CREATE TABLE products (
+    collection TEXT COLLATE "C",
+    id TEXT COLLATE "C",
+    acquisition TEXT NOT NULL,
+    produced DOUBLE PRECISION,
+    revision TEXT NOT NULL,
+    published DOUBLE PRECISION NOT NULL,
+    publications INTEGER NOT NULL,
+    PRIMARY KEY (collection, id)
+);
+CREATE INDEX by_acquisition ON products (collection, acquisition);
+CREATE TABLE sniffs (address TEXT COLLATE "C" PRIMARY KEY, stamp TEXT NOT NULL, finding TEXT NOT NULL)
+"""
+_FORMAT_2 = """
+-- What each item is and was made from
+
+-- Withdrawal and repair
+
+-- Sources and watchers
+
+-- Fetching and cold storage
+
+"""
+# A released format never changes: add the next. A column that is added is nullable or has a constant default.
+_MIGRATIONS = (_FORMAT_1, _FORMAT_2)
 LEDGER_FORMAT = len(_MIGRATIONS)
+
+
+def _statements(script: str) -> list[str]:
+    return [each for each in re.sub("--.*", "", script).split(";") if each.strip()]
 
 
 def migrate(database: Database) -> None:
@@ -56,7 +74,7 @@ def migrate(database: Database) -> None:
         if found > LEDGER_FORMAT:
             raise UsageError(f"The ledger is in format {found}, from a later Granary. Upgrade.")
         for script in _MIGRATIONS[found:]:
-            for statement in script.split(";"):
+            for statement in _statements(script):
                 session.rows(statement)
         if found < LEDGER_FORMAT:
             session.rows(SET_FACT, "format", str(LEDGER_FORMAT))
