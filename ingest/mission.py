@@ -29,6 +29,11 @@ class Claim:
     collection: str | None = None
     day: date | None = None
     """`collection` and `day` (UTC) let a filtered backfill pass a product over without downloading it."""
+    kin: tuple[str, ...] = ()
+    """For a sidecar that several products need, and for their data: how all those files' names begin.
+
+    The sidecar joins every product in its folder that has a data file with equal `kin`.
+    """
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,17 @@ T = TypeVar("T")
 _ONE_PAGE = 1000
 BATCH = 500
 """Files or deliveries to one question to the ledger."""
+# A sidecar with kin joins each of them, and stays in its own product only if that has other files.
+_LEND = """
+CREATE INDEX borrowers ON files (borrows) WHERE borrows IS NOT NULL;
+INSERT INTO files (product, details)
+    SELECT DISTINCT borrower.product, lender.details
+    FROM files lender JOIN files borrower ON borrower.borrows = lender.lends
+    WHERE borrower.product != lender.product;
+DELETE FROM files
+    WHERE lends IN (SELECT borrows FROM files WHERE borrows IS NOT NULL)
+    AND product NOT IN (SELECT product FROM files WHERE lends IS NULL);
+"""
 
 
 class SniffMemory(Protocol):
@@ -152,8 +163,9 @@ class Discovery:
     def _group(self, store: Store, files: Iterable[tuple[Entry, Recognition]]) -> Iterator[Delivery]:
         # An unnamed database sorts on disk once it outgrows its cache.
         with closing(sqlite3.connect("", check_same_thread=False)) as spill:
-            spill.execute("CREATE TABLE files (product TEXT, details TEXT)")
-            spill.executemany("INSERT INTO files VALUES (?, ?)", (_spilled(*file) for file in files))
+            spill.execute("CREATE TABLE files (product TEXT, details TEXT, lends TEXT, borrows TEXT)")
+            spill.executemany("INSERT INTO files VALUES (?, ?, ?, ?)", (_spilled(*file) for file in files))
+            spill.executescript(_LEND)
             rows = spill.execute("SELECT product, details FROM files ORDER BY product")
             for product, group in groupby(rows, key=lambda row: row[0]):
                 folder, name, mission = json.loads(product)
@@ -161,12 +173,14 @@ class Discovery:
                 yield from _deliveries(location, mission, name, sorted(json.loads(row[1]) for row in group))
 
 
-def _spilled(entry: Entry, found: Recognition) -> tuple[str, str]:
+def _spilled(entry: Entry, found: Recognition) -> tuple[str | None, ...]:
     folder, slash, name = entry.key.rpartition("/")
     claim = found.claim
     details = [claim.is_sidecar, -entry.size, name, entry.stamp, entry.modified, claim.is_certain]
     hints = [claim.collection, claim.day and claim.day.isoformat()]
-    return json.dumps([folder + slash, claim.product, found.mission]), json.dumps(details + hints)
+    kin = json.dumps([folder, claim.kin, found.mission]) if claim.kin else None
+    loan = (kin, None) if claim.is_sidecar else (None, kin)
+    return json.dumps([folder + slash, claim.product, found.mission]), json.dumps(details + hints), *loan
 
 
 def _deliveries(folder: str, mission: str, product: str, rows: Sequence[list]) -> Iterator[Delivery]:
@@ -205,6 +219,7 @@ def _product_prefixes(folder: str, names: Iterable[str]) -> list[str]:
         found = recognition.by_name(PurePosixPath(posixpath.join(folder, name)))
         product = found.claim.product if found and found.claim.is_certain else ""
         prefixes.add(product if name.startswith(product) else "")
+        prefixes.update(found.claim.kin if found else ())
     shortest: list[str] = []
     for prefix in sorted(prefixes):
         if not (shortest and prefix.startswith(shortest[-1])):
