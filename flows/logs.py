@@ -2,12 +2,11 @@
 
 import json
 import logging
-import os
 from dataclasses import asdict
 from datetime import UTC, datetime
 
 from flows.outcome import Outcome
-from ingest.errors import UsageError
+from flows.settings import Settings, value_of
 
 log = logging.getLogger("flows.products")
 
@@ -40,21 +39,13 @@ def printable(text: str) -> str:
 
 def configure() -> None:
     """Only Granary's own loggers get the level: botocore's debug lines would show credentials."""
-    style = _choice("GRANARY_LOG_FORMAT", ("text", "json"))
-    level = _choice("GRANARY_LOG_LEVEL", ("info", "debug", "warning", "error"))
+    style, level = (value_of(name) or getattr(Settings, name) for name in ("log_format", "log_level"))
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines() if style == "json" else _Text("%(asctime)s %(message)s", "%H:%M:%S"))
     for name in _PACKAGES:
         logger = logging.getLogger(name)
         logger.handlers, logger.propagate = [handler], False
         logger.setLevel(level.upper())
-
-
-def _choice(variable: str, choices: tuple[str, ...]) -> str:
-    value = os.environ.get(variable, "").lower() or choices[0]
-    if value not in choices:
-        raise UsageError(f"{variable} must be one of {', '.join(choices)}, not {value}.")
-    return value
 
 
 def log_outcome(outcome: Outcome) -> None:

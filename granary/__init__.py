@@ -6,7 +6,11 @@ The names in `__all__` are public, and nothing else is.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ingest.errors import GranaryError, ProductError, TransientError, UsageError
+from granary.packages import require_own
+
+require_own("ingest")
+
+from ingest.errors import GranaryError, ProductError, TransientError, UsageError  # noqa: E402
 
 if TYPE_CHECKING:
     from catalog.access.calibration import brightness_temperature, radiance, reflectance
@@ -49,6 +53,7 @@ _MODULES = {
 def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require_own("catalog", *(["flows"] if name == "Outcome" else []))
     return getattr(import_module(_MODULES[name]), name)
 
 

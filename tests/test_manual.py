@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from granary.cli.parser import build_parser
-from tests.support.commands import json_lines
+from tests.support.commands import commands, json_lines
 from tests.support.stac import validate
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -38,9 +37,10 @@ def test_links_lead_somewhere():
 
 
 def test_every_command_and_flag_is_in_the_manual():
-    manual = (ROOT / "docs/reference/commands.md").read_text() + (
-        ROOT / "docs/reference/deployment.md"
-    ).read_text()
-    (commands,) = (action.choices for action in build_parser()._actions if action.dest == "command")
-    flags = {flag for parser in commands.values() for flag in parser._option_string_actions} - {"-h"}
-    assert [word for word in (*(f"`{name}" for name in commands), *sorted(flags)) if word not in manual] == []
+    manual = "".join(page.read_text() for page in (ROOT / "docs/reference").glob("*.md"))
+    flags = {
+        flag for each in commands().values() for param in each.params for flag in param.opts if "--" in flag
+    }
+    assert [
+        word for word in (*(f"`{name}" for name in commands()), *sorted(flags)) if word not in manual
+    ] == []

@@ -12,12 +12,12 @@ from catalog.stored import layout
 from catalog.stored.documents import DamagedDocument
 from flows.holdings import Holdings
 from flows.operations import STORE_THREADS
+from flows.settings import DEFAULT_GRACE
 from ingest.landing.discovery import batches
 from ingest.missions import collections
 
 log = logging.getLogger(__name__)
 
-DEFAULT_GRACE = 24 * 3600.0
 _REVISION = re.compile(r"(?P<token>[0-9a-f]{12})-\d+")
 _DRAFT = re.compile(r"\.[0-9a-f]+\.part")
 _SHORTEST_DRAFT_LIFE = 600

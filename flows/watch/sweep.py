@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 from flows.publish.pipeline import Pipeline
 from flows.selection import EVERYTHING, Selection
+from flows.settings import DEFAULT_SETTLE
 from ingest.landing.delivery import STRAY, Delivery
 from ingest.landing.discovery import BATCH, batches
 
 log = logging.getLogger(__name__)
 
-DEFAULT_SETTLE = 10.0
 _LONGEST_WAIT = DEFAULT_SETTLE + 1
 
 

@@ -2,16 +2,26 @@
 
 import logging
 import shutil
-from argparse import Namespace
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from flows.settings import Settings
+from granary.cli.framework import with_settings
+from granary.cli.serve import HOST, PORT, Host, Port
 from granary.cli.watch import conclude, orchestrated
 
 log = logging.getLogger(__name__)
 
 
-def demo(options: Namespace) -> int:
+@with_settings("Conversion", "Serving")
+def demo(
+    no_serve: Annotated[bool, typer.Option("--no-serve", help="Exit once they are published.")] = False,
+    host: Host = HOST,
+    port: Port = PORT,
+) -> int:
+    """Publish synthetic products and serve them."""
     home = Settings.resolve().home
     landing = home / "landing"
     with orchestrated(str(landing), with_ui=False, meanwhile=lambda: _write_samples(landing)) as pipeline:
@@ -21,12 +31,12 @@ def demo(options: Namespace) -> int:
         pipeline.workers.close()
     if pipeline.stopping.is_set():
         return 130
-    if options.no_serve:
+    if no_serve:
         log.info("The store is %s. `granary serve` shows it.", pipeline.settings.store)
         return status
-    from granary.cli.serve import serve
+    from granary.cli.server import run_server
 
-    return serve(options) or status
+    return run_server(host, port) or status
 
 
 def _write_samples(landing: Path) -> None:

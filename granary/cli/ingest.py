@@ -2,55 +2,73 @@
 
 import sys
 import time
-from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated
 
-from flows.publish import ingestion
-from flows.publish.pipeline import Pipeline
+import typer
+
 from flows.settings import Settings
+from granary.cli.framework import with_settings
+from granary.cli.options import JsonLines
 from granary.cli.report import report, tally
 from granary.cli.signals import stopping_on_signals
-from ingest.landing.delivery import Delivery
-from ingest.landing.discovery import check_exists
 from ingest.store import normalise
 
+if TYPE_CHECKING:
+    from flows.publish.pipeline import Pipeline
+    from ingest.landing.delivery import Delivery
 
-def ingest(options: Namespace) -> int:
-    check_exists(options.sources)
+
+@with_settings("Conversion")
+def ingest(
+    sources: Annotated[list[str], typer.Argument(help="A file brings the rest of its product along.")],
+    force: Annotated[bool, typer.Option("--force", help="Convert again what is already published.")] = False,
+    as_json: JsonLines = False,
+) -> int:
+    """Ingest files, folders, archives or s3:// prefixes now."""
+    from flows.publish.pipeline import Pipeline
+    from ingest.landing.discovery import check_exists
+
+    check_exists(sources)
     with Pipeline(Settings.resolve()) as pipeline:
-        pipeline.prepare(options.sources)
+        pipeline.prepare(sources)
         began = time.time()
-        status = _run(
-            pipeline, pipeline.discovery.sources(options.sources), options.json, force=options.force
-        )
+        status = _run(pipeline, pipeline.discovery.sources(sources), as_json, force=force)
         if not pipeline.stopping.is_set():
-            for source in map(normalise, options.sources):
+            for source in map(normalise, sources):
                 pipeline.ledger.deliveries.forget_vanished(source, began)
         return status
 
 
-def retry(options: Namespace) -> int:
+@with_settings("Conversion")
+def retry(
+    sources: Annotated[
+        list[str] | None, typer.Argument(help="Only those whose address holds this text.")
+    ] = None,
+    as_json: JsonLines = False,
+) -> int:
+    """Try the failed products again now."""
+    from flows.publish.pipeline import Pipeline
+
     with Pipeline(Settings.resolve()) as pipeline:
         pipeline.prepare()
         ledger = pipeline.ledger.deliveries
-        chosen = [
-            each
-            for each in ledger.set_aside()
-            if any(text in each.source for text in options.sources or [""])
-        ]
+        chosen = [each for each in ledger.set_aside() if any(text in each.source for text in sources or [""])]
         # Listed afresh, as they may have been mended or removed since.
         present = list(
             pipeline.discovery.files(each.address(file.key) for each in chosen for file in each.files)
         )
         for key in {each.key for each in chosen} - {each.key for each in present}:
             ledger.forget(key)
-        return _run(pipeline, present, options.json, retry=True)
+        return _run(pipeline, present, as_json, retry=True)
 
 
-def _run(pipeline: Pipeline, deliveries: Iterable[Delivery], as_json: bool, **how: bool) -> int:
+def _run(pipeline: "Pipeline", deliveries: Iterable["Delivery"], as_json: bool, **how: bool) -> int:
+    from flows.publish import ingestion
+
     total: list[int] = []
 
-    def counted() -> Iterator[Delivery]:
+    def counted() -> Iterator["Delivery"]:
         number = 0
         for delivery in deliveries:
             number += 1

@@ -2,66 +2,98 @@
 
 import json
 import sys
-from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
+from typing import Annotated, Literal
 
-from flows.holdings import Holdings
+import typer
+
 from flows.logs import printable
-from flows.operations import prune as pruning
-from flows.operations import reindex as reindexing
-from flows.operations import verify as verifying
-from flows.settings import Settings
+from flows.settings import DEFAULT_GRACE, Settings
 from flows.wording import count_of
+from granary.cli.framework import with_settings
+from granary.cli.options import Collections, DryRun, Grace, Json
 from ingest.errors import UsageError
 
 
-def verify(options: Namespace) -> int:
+@with_settings()
+def verify(
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Compare the assets' sizes, not their checksums.")
+    ] = False,
+    as_json: Json = False,
+) -> int:
+    """Compare ledger, store and index, and exit with 1 if they differ."""
+    from flows.holdings import Holdings
+    from flows.operations import verify as verifying
+
     with Holdings(Settings.resolve()) as holdings:
-        result = verifying.verify(holdings, checksums=not options.quick)
+        result = verifying.verify(holdings, checksums=not quick)
         if not holdings.documents.identity():
             print(f"There is no store at {holdings.store.location} yet.", file=sys.stderr)
-    _show(options, asdict(result), [*result.differences, str(result)])
+    _show(as_json, asdict(result), [*result.differences, str(result)])
     return 1 if result.differences else 0
 
 
-def prune(options: Namespace) -> int:
-    grace = pruning.DEFAULT_GRACE if options.grace is None else options.grace
+@with_settings()
+def prune(grace: Grace = DEFAULT_GRACE, dry_run: DryRun = False, as_json: Json = False) -> int:
+    """Remove the assets that no item refers to."""
+    from flows.holdings import Holdings
+    from flows.operations import prune as pruning
+
     with Holdings(Settings.resolve()) as holdings:
-        removals = list(pruning.prune(holdings, grace=grace, dry_run=options.dry_run))
+        removals = list(pruning.prune(holdings, grace=grace, dry_run=dry_run))
     files, size = sum(each.files for each in removals), sum(each.size for each in removals)
     lines = [f"{each.folder}: {count_of(each.files, 'file')}, {each.size / 1e6:,.1f} MB" for each in removals]
-    verb = "Would remove" if options.dry_run else "Removed"
+    verb = "Would remove" if dry_run else "Removed"
     total = f"{verb} {count_of(files, 'file')}, {size / 1e6:,.1f} MB."
-    _show(options, {"files": files, "bytes": size, "dry_run": options.dry_run}, [*lines, total])
+    _show(as_json, {"files": files, "bytes": size, "dry_run": dry_run}, [*lines, total])
     return 0
 
 
-def reindex(options: Namespace) -> int:
+@with_settings()
+def reindex(
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if there is no store, which empties them.")
+    ] = False,
+    as_json: Json = False,
+) -> int:
+    """Rebuild the index and the ledger from the store."""
+    from flows.holdings import Holdings
+    from flows.operations import reindex as reindexing
+
     with Holdings(Settings.resolve()) as holdings:
-        result = reindexing.reindex(holdings, force=options.force)
+        result = reindexing.reindex(holdings, force=force)
     indexed = count_of(result.items, "item")
     total = f"Indexed {indexed} from {holdings.store.location}, and dropped {result.removed:,}."
-    _show(options, asdict(result), [*result.problems, total])
+    _show(as_json, asdict(result), [*result.problems, total])
     return 1 if result.problems else 0
 
 
-def export(options: Namespace) -> int:
+@with_settings()
+def export(
+    target: Annotated[str, typer.Argument(help="A .parquet file, or a folder for a static catalog.")],
+    kind: Annotated[
+        Literal["geoparquet", "static"] | None,
+        typer.Option("--format", help="By default the target's name tells."),
+    ] = None,
+    collections: Collections = None,
+) -> int:
+    """Write the catalog as stac-geoparquet or as static STAC."""
     from catalog.export.geoparquet import export_geoparquet
     from catalog.export.static import export_static
+    from flows.holdings import Holdings
 
-    if "://" in options.target:
+    if "://" in target:
         raise UsageError("An export is written to a local file or folder.")
-    target = Path(options.target)
-    kind = options.kind or (
-        "geoparquet" if target.suffix.lower() in (".parquet", ".geoparquet") else "static"
-    )
+    path = Path(target)
+    kind = kind or ("geoparquet" if path.suffix.lower() in (".parquet", ".geoparquet") else "static")
     with Holdings(Settings.resolve()) as holdings:
         write = export_geoparquet if kind == "geoparquet" else export_static
-        count = write(holdings.index, holdings.store, target, options.collections)
-    print(f"Wrote {count_of(count, 'item')} to {target}")
+        count = write(holdings.index, holdings.store, path, collections or [])
+    print(f"Wrote {count_of(count, 'item')} to {path}")
     return 0
 
 
-def _show(options: Namespace, data: object, lines: list[str]) -> None:
-    print(json.dumps(data) if options.json else "\n".join(map(printable, lines)))
+def _show(as_json: bool, data: object, lines: list[str]) -> None:
+    print(json.dumps(data) if as_json else "\n".join(map(printable, lines)))

@@ -1,62 +1,20 @@
 """`granary serve`."""
 
-import logging
-import os
-import signal
-import socket
-from argparse import Namespace
+from typing import Annotated
 
-import uvicorn
-from fastapi import FastAPI, Response
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+import typer
 
-from catalog.api import create_app
-from flows.holdings import Holdings
-from flows.operations.metrics import registry
-from flows.settings import Settings
-from ingest.errors import UsageError
+from granary.cli.framework import with_settings
+from granary.cli.options import port_number
 
-log = logging.getLogger(__name__)
+HOST, PORT = "127.0.0.1", 8000
+Host = Annotated[str, typer.Option(envvar="GRANARY_HOST", metavar="ADDRESS", help="Where to listen.")]
+Port = Annotated[int, port_number("--port", envvar="GRANARY_PORT", help="The port to listen on.")]
 
 
-def serve(options: Namespace) -> int:
-    with Holdings(Settings.resolve()) as holdings, _listen(options.host, options.port) as listener:
-        app = application(holdings)
-        host = f"[{options.host}]" if ":" in options.host else options.host
-        address = f"http://{host}:{listener.getsockname()[1]}"
-        if not holdings.index.collections():
-            log.info("The catalog at %s is empty so far.", holdings.index.location)
-        log.info("The STAC API is at %s/ and the search page at %s/browse", address, address)
-        config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=10)
-        # uvicorn stops on these and then raises them again, which would end the process with a failure.
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: None)
-        uvicorn.Server(config).run([listener])
-    return 0
+@with_settings("Serving")
+def serve(host: Host = HOST, port: Port = PORT) -> int:
+    """Serve the STAC API, assets, tiles and the search page."""
+    from granary.cli.server import run_server
 
-
-def application(holdings: Holdings) -> FastAPI:
-    token, public_url = (os.environ.get(name) or None for name in ("GRANARY_TOKEN", "GRANARY_PUBLIC_URL"))
-    app = create_app(holdings.index, holdings.store, token=token, public_url=public_url)
-    metrics = registry(holdings.ledger)
-
-    @app.get("/metrics", include_in_schema=False)
-    def read_metrics() -> Response:
-        return Response(generate_latest(metrics), media_type=CONTENT_TYPE_LATEST)
-
-    return app
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise UsageError(
-            f"Cannot listen on {host}:{port}: {cause}. Choose another --port or --host."
-        ) from error
-    # Connections inherit this. Without it a small answer can wait 40 ms for an acknowledgement.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
+    return run_server(host, port)

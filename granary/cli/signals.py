@@ -5,14 +5,16 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from flows.publish.pipeline import Pipeline
+if TYPE_CHECKING:
+    from flows.publish.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def stopping_on_signals(pipeline: Pipeline) -> Iterator[None]:
+def stopping_on_signals(pipeline: "Pipeline") -> Iterator[None]:
     def stop(*_: object) -> None:
         if not pipeline.stopping.is_set():
             log.info("Stopping once the products under way are done. A second signal stops them too.")

@@ -1,23 +1,29 @@
 """`granary status`."""
 
 import json
-from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from typing import Any
+from typing import Annotated, Any
 
-from flows.holdings import Holdings
 from flows.logs import printable
-from flows.operations import status as ledger_status
 from flows.settings import Settings
+from granary.cli.framework import with_settings
+from granary.cli.options import Json, count
 
 _LISTS = {"waiting": "Waiting for files", "retrying": "To be tried again", "failures": "Failed"}
 
 
-def status(options: Namespace) -> int:
+@with_settings()
+def status(
+    limit: Annotated[int, count(help="How many products each list shows.")] = 20, as_json: Json = False
+) -> int:
+    """Show what is published, waiting and failed."""
+    from flows.holdings import Holdings
+    from flows.operations import status as ledger_status
+
     with Holdings(Settings.resolve()) as holdings:
-        report = ledger_status.status(holdings.ledger, options.limit)
-        lines = [json.dumps(report)] if options.json else list(_text(report, holdings.store.location))
+        report = ledger_status.status(holdings.ledger, limit)
+        lines = [json.dumps(report)] if as_json else list(_text(report, holdings.store.location))
     print(*map(printable, lines), sep="\n")
     return 0
 

@@ -1,65 +1,96 @@
 """`granary watch` and `granary backfill`."""
 
 import logging
-from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from flows.orchestration.dask_cluster import check_settings
-from flows.orchestration.server import prefect_server
-from flows.publish.pipeline import Pipeline
-from flows.selection import Selection
-from flows.settings import Settings
-from flows.watch.sweep import DEFAULT_SETTLE
+import typer
+
+from flows.settings import DEFAULT_SETTLE, Settings
+from granary.cli.framework import with_settings
+from granary.cli.options import Collections, End, Settle, Start, port_number, positive_seconds
 from granary.cli.report import tally
 from granary.cli.signals import stopping_on_signals
 from ingest.errors import UsageError
-from ingest.landing.discovery import check_exists
 from ingest.store import is_s3, normalise
+
+if TYPE_CHECKING:
+    from flows.publish.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 
 _INTERVAL, _INTERVAL_WITH_EVENTS = 60, 900
+Source = Annotated[str, typer.Argument(help="A folder or s3:// prefix.")]
 
 
-def watch(options: Namespace) -> int:
-    source = _folder(options.source)
-    if options.queue and not is_s3(source):
+@with_settings("Conversion", "Prefect")
+def watch(
+    source: Source,
+    once: Annotated[bool, typer.Option("--once", help="Run the flow once and exit.")] = False,
+    settle: Settle = DEFAULT_SETTLE,
+    interval: Annotated[
+        float | None,
+        positive_seconds(
+            envvar="GRANARY_INTERVAL",
+            help=f"The time between listings: {_INTERVAL}, or {_INTERVAL_WITH_EVENTS} with --queue.",
+        ),
+    ] = None,
+    queue: Annotated[
+        str | None,
+        typer.Option(envvar="GRANARY_QUEUE", metavar="URL", help="An SQS queue with the bucket's events."),
+    ] = None,
+    metrics_port: Annotated[
+        int | None, port_number(envvar="GRANARY_METRICS_PORT", help="Serve Prometheus metrics on this port.")
+    ] = None,
+    metrics_host: Annotated[
+        str,
+        typer.Option(envvar="GRANARY_METRICS_HOST", metavar="ADDRESS", help="Where to serve the metrics."),
+    ] = "127.0.0.1",
+) -> int:
+    """Ingest as a Prefect flow, on a schedule or on events."""
+    source = _folder(source)
+    if queue and not is_s3(source):
         raise UsageError("--queue carries a bucket's events, so the source must be s3://…")
-    settle = DEFAULT_SETTLE if options.settle is None else options.settle
-    with orchestrated(source, with_ui=not options.once) as pipeline:
+    with orchestrated(source, with_ui=not once) as pipeline:
         from flows.orchestration import watcher
 
-        if options.metrics_port is not None:
-            _serve_metrics(pipeline, options.metrics_host, options.metrics_port)
-        if options.once:
-            return conclude(watcher.watch_once(pipeline, source, settle, options.queue))
-        interval = options.interval or (_INTERVAL_WITH_EVENTS if options.queue else _INTERVAL)
+        if metrics_port is not None:
+            _serve_metrics(pipeline, metrics_host, metrics_port)
+        if once:
+            return conclude(watcher.watch_once(pipeline, source, settle, queue))
+        interval = interval or (_INTERVAL_WITH_EVENTS if queue else _INTERVAL)
         log.info("Watching %s, with a listing every %g s. Ctrl-C stops.", source, interval)
-        watcher.watch_until_stopped(pipeline, source, settle, interval, options.queue)
+        watcher.watch_until_stopped(pipeline, source, settle, interval, queue)
     log.info("Stopped.")
     return 0
 
 
-def backfill(options: Namespace) -> int:
-    source = _folder(options.source)
-    Selection.checked(options.collections, options.start, options.end)
+@with_settings("Conversion", "Prefect")
+def backfill(source: Source, collections: Collections = None, start: Start = None, end: End = None) -> int:
+    """Ingest part of an archive in batches. Run it again to resume."""
+    from flows.selection import Selection
+
+    source = _folder(source)
+    Selection.checked(collections or [], start, end)
     with orchestrated(source, with_ui=False) as pipeline:
         from flows.orchestration.ingest_flows import backfill_flow
         from flows.orchestration.watcher import run_flow
 
-        status = conclude(
-            run_flow(lambda: backfill_flow(source, options.collections, options.start, options.end))
-        )
+        status = conclude(run_flow(lambda: backfill_flow(source, collections or [], start, end)))
         return 130 if pipeline.stopping.is_set() else status
 
 
 @contextmanager
 def orchestrated(
     source: str, with_ui: bool, meanwhile: Callable[[], None] = lambda: None
-) -> Iterator[Pipeline]:
+) -> Iterator["Pipeline"]:
     """The pipeline that flows in this process will use, with a Prefect server ready for them."""
+    from flows.orchestration.dask_cluster import check_settings
+    from flows.orchestration.server import prefect_server
+    from flows.publish.pipeline import Pipeline
+
     settings = Settings.resolve()
     if settings.dask:
         check_settings(settings)
@@ -83,13 +114,15 @@ def conclude(counts: Mapping[str, int]) -> int:
 
 
 def _folder(source: str) -> str:
+    from ingest.landing.discovery import check_exists
+
     check_exists([source])
     if not is_s3(source) and not Path(normalise(source)).is_dir():
         raise UsageError(f"{source} is a file. Name its folder, or use `granary ingest`.")
     return normalise(source)
 
 
-def _serve_metrics(pipeline: Pipeline, host: str, port: int) -> None:
+def _serve_metrics(pipeline: "Pipeline", host: str, port: int) -> None:
     from prometheus_client import start_http_server
 
     from flows.operations.metrics import registry

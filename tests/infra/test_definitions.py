@@ -11,9 +11,9 @@ import pytest
 import yaml
 from cfnlint.decode import cfn_yaml
 
-from flows.settings import Settings, variable
-from granary.cli.parser import SETTINGS, build_parser
+from flows.settings import SETTINGS, Settings, variable
 from infra.processes import installed
+from tests.support.commands import parsed
 
 ROOT = Path(__file__).resolve().parents[2]
 INFRA = ROOT / "infra"
@@ -76,7 +76,7 @@ def test_granary_accepts_the_commands_and_variables(name, monkeypatch):
     ours = {each for each in (*variables, *secrets) if each.startswith("GRANARY_")}
     assert ours <= set(map(variable, SETTINGS))
     if arguments := granary_arguments(command):
-        assert build_parser().parse_args(arguments).command == arguments[0]
+        assert parsed(*arguments)
     if "GRANARY_STORE" in variables:
         for each in ours & variables.keys():
             monkeypatch.setenv(each, variables[each])

@@ -19,6 +19,19 @@ def granary(*arguments, expect=0):
     return done
 
 
+def commands():
+    import typer
+
+    from granary.cli.app import app
+
+    return typer.main.get_command(app).commands
+
+
+def parsed(name, *arguments):
+    """The values that a command would be given. Wrong usage raises."""
+    return commands()[name].make_context(name, list(map(str, arguments))).params
+
+
 def json_lines(*arguments, expect=0):
     return [json.loads(line) for line in granary(*arguments, "--json", expect=expect).stdout.splitlines()]
 

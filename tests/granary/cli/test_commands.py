@@ -82,12 +82,12 @@ def test_a_terminal_gets_a_progress_bar_and_a_summary(landing):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["ingest"], "required"),
+        (["ingest"], "Missing argument"),
         (["ingest", "nowhere"], "nowhere does not exist"),
         (["ingest", ".", "--workers", "0"], "workers must be a number from 1"),
         (["ingest", ".", "--format", "png"], "auto, cog, zarr"),
         (["ingest", "https://127.0.0.1/x"], "folders and s3://"),
-        (["watch", ".", "--settle", "-1"], "invalid seconds"),
+        (["watch", ".", "--settle", "-1"], "must be a number of seconds"),
         (["watch", ".", "--queue", "http://127.0.0.1/q"], "must be s3://"),
         (["watch", ".", "--dask", "tcp://127.0.0.1:1"], "GRANARY_STORE"),
         (["backfill", ".", "--collection", "aster"], "Choose from aster-l1t"),
