@@ -4,6 +4,7 @@ from flows.ledger.database import open_database
 from flows.ledger.deliveries import Deliveries
 from flows.ledger.leases import Leases
 from flows.ledger.schema import migrate
+from flows.ledger.sources import Sources
 
 
 class Ledger:
@@ -14,6 +15,7 @@ class Ledger:
         migrate(self.database)
         self.deliveries = Deliveries(self.database)
         self.leases = Leases(self.database, lease_seconds)
+        self.sources = Sources(self.database)
 
     def close(self) -> None:
         self.database.close()

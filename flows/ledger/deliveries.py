@@ -105,7 +105,9 @@ class Deliveries:
             (Record(state, terms, decode_outcomes(outcomes)) for state, terms, outcomes in rows), None
         )
 
-    def due(self, folder: str, still_by: float, ignore_back_off: bool = False) -> Iterator[Delivery]:
+    def due(
+        self, folder: str, still_by: float, ignore_back_off: bool = False, seen_since: float = 0
+    ) -> Iterator[Delivery]:
         """The pending deliveries in a folder that nobody holds and that have not changed since `still_by`."""
         after, end = below(folder)
         while True:
@@ -113,9 +115,9 @@ class Deliveries:
                 now = session.now()
                 rows = session.rows(
                     "SELECT key, delivery FROM deliveries WHERE state <> 'done' AND state = 'pending' "
-                    "AND key > ? AND key < ? AND still_since <= ? AND retry_at <= ? "
+                    "AND key > ? AND key < ? AND seen >= ? AND still_since <= ? AND retry_at <= ? "
                     f"AND (token IS NULL OR lease_until < ?) ORDER BY key LIMIT {_PAGE}",
-                    *(after, end, still_by, float("inf") if ignore_back_off else now, now),
+                    *(after, end, seen_since, still_by, float("inf") if ignore_back_off else now, now),
                 )
             yield from (Delivery.from_json(delivery) for _, delivery in rows)
             if len(rows) < _PAGE:
@@ -124,6 +126,17 @@ class Deliveries:
 
     def pending(self, keys: Sequence[str]) -> list[Delivery]:
         return self._where(f"key IN ({_marks(keys)}) AND state = 'pending'", *keys)
+
+    def unclaimed(self, keys: Sequence[str]) -> set[str]:
+        """Those of a few hundred keys that a worker could take now."""
+        with self._database.transaction(write=False) as session:
+            now = session.now()
+            rows = session.rows(
+                f"SELECT key FROM deliveries WHERE key IN ({_marks(keys)}) AND state = 'pending' "
+                "AND retry_at <= ? AND (token IS NULL OR lease_until < ?)",
+                *(*keys, now, now),
+            )
+        return {key for (key,) in rows}
 
     def last_change_before(self, folder: str, moment: float) -> float | None:
         """The latest time, up to `moment`, at which the files of a pending delivery changed."""

@@ -47,6 +47,23 @@ _FORMAT_2 = """
 -- Withdrawal and repair
 
 -- Sources and watchers
+CREATE TABLE sources (
+    source TEXT COLLATE "C" PRIMARY KEY,
+    since DOUBLE PRECISION NOT NULL,        -- when it was first watched
+    period DOUBLE PRECISION,                -- seconds between listings, if they are meant to go on
+    listed DOUBLE PRECISION,                -- the end of the last good listing
+    took DOUBLE PRECISION NOT NULL DEFAULT 0,
+    mount TEXT,                             -- the file system that a folder was on then
+    error TEXT                              -- why the last listing failed, if it did
+);
+CREATE TABLE watchers (
+    source TEXT COLLATE "C",
+    name TEXT COLLATE "C",
+    owner TEXT,                             -- its process, if it is one that should be running
+    period DOUBLE PRECISION NOT NULL,       -- seconds between its signs of life
+    alive DOUBLE PRECISION NOT NULL,        -- the last of them
+    PRIMARY KEY (source, name)
+);
 
 -- Fetching and cold storage
 
