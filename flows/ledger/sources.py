@@ -47,7 +47,7 @@ class Sources:
         self._database = database
 
     def begin_watch(self, watcher: str, source: str, period: float) -> None:
-        """Expect a listing every `period` seconds from now on, and drop the watchers that this one follows."""
+        """Expect a listing every `period` seconds from now on, and drop the watchers that are gone."""
         _, watchers, now = self.read()
         with self._database.transaction() as session:
             session.rows(
