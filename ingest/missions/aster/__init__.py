@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ingest.containers.hdf4_descriptors import HDF4_SIGNATURE
 from ingest.mission import Claim, Collection, Mission, Product, ReadOptions
 from ingest.missions.aster.collections import COLLECTIONS, collection_id
-from ingest.missions.aster.names import data_file, is_producers_name, member_of, parse_product
+from ingest.missions.aster.names import data_file, is_producers_name, kin, member_of, parse_product
 
 if TYPE_CHECKING:
     from ingest.model import Scene
@@ -27,15 +27,18 @@ class Aster(Mission):
         product = parse_product(member.product)
         if product is None:
             # Metadata waits for a data file of the same name that `sniff` recognises.
-            is_metadata = path.name.lower().endswith((".hdf.xml", ".met"))
+            is_metadata = path.name.lower().endswith((".hdf.xml", ".met", ".cmr.json"))
             return Claim(member.product, is_sidecar=True, is_certain=False) if is_metadata else None
+        # An L1A record is often fetched only for its gains, so nothing need follow it.
+        is_awaiting = is_producers_name(member.product) and (product.level, member.kind) != ("1A", "record")
         return Claim(
             member.product,
             is_sidecar=not member.holds_arrays,
             # Other programs leave files such as "<product>.hdf.aux.xml", which must not look incomplete.
-            is_certain=member.holds_arrays or is_producers_name(member.product),
+            is_certain=member.holds_arrays or is_awaiting,
             collection=collection_id(product.level),
             day=product.acquired.date() if product.acquired else None,
+            kin=kin(member),
         )
 
     def sniff(self, path: PurePosixPath, head: bytes) -> Claim | None:

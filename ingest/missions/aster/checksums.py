@@ -28,7 +28,7 @@ def verify(sidecar: Path, listings: Iterable[Listing], files: Sequence[Path]) ->
     warnings = []
     for listing in dict.fromkeys(listings):
         path = present.get(listing.name.casefold())
-        if path is None or not listing.checksum:
+        if path is None or path == sidecar or not listing.checksum:
             continue
         actual = _checksum(path, listing.algorithm.upper().replace("-", ""))
         if actual is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ingest.errors import IncompleteProduct, ProductError
 from ingest.mission import Product
-from ingest.missions.aster.names import Member, data_file, member_of
+from ingest.missions.aster.names import Member, data_file, kin, member_of
 from ingest.model import Attachment
 
 _GEOTIFF = "image/tiff; application=geotiff"
@@ -19,6 +19,9 @@ class Delivery:
     bands: dict[str, Path] = field(default_factory=dict)
     met: list[Path] = field(default_factory=list)
     xml: list[Path] = field(default_factory=list)
+    record: list[Path] = field(default_factory=list)
+    borrowed: list[Path] = field(default_factory=list)
+    """The records of an L1T download's L1A granule."""
     attachments: list[Attachment] = field(default_factory=list)
 
 
@@ -34,7 +37,9 @@ def sort_files(product: Product) -> Delivery:
         if member.holds_arrays:
             if (other := data.setdefault(member.part, path)) != path:
                 raise ProductError(path, f"{other.name} is named as the same data; remove one of the two")
-        elif member.kind in ("met", "xml"):
+        elif member.kind == "record" and kin(member) and product.name.upper().startswith(kin(member)[1]):
+            delivery.borrowed.append(path)
+        elif member.kind in ("met", "xml", "record"):
             getattr(delivery, member.kind).append(path)
         else:
             extras.append((member, path))

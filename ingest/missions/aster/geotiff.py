@@ -1,6 +1,6 @@
 """L1T version 004, which comes as one GeoTIFF a band."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,6 +9,8 @@ from ingest.errors import ProductError
 from ingest.missions.aster.bands import BANDS, SENSORS, AsterBand, band_layer, check_image
 from ingest.missions.aster.fields import Fields
 from ingest.missions.aster.granule import Contents, radiometry
+from ingest.missions.aster.names import member_of
+from ingest.missions.aster.sidecars import Sidecar
 
 
 def open_bands(paths: Mapping[str, Path], stack: ExitStack) -> dict[str, Tiff]:
@@ -33,7 +35,7 @@ def _coefficients(band: AsterBand, own: Fields, others: Sequence[Fields]) -> Fie
 
 
 def read_bands(
-    tiffs: Mapping[str, Tiff], sidecars: Sequence[Fields], gains: dict[str, str], warnings: list[str]
+    tiffs: Mapping[str, Tiff], sidecars: Sequence[Sidecar], gains: dict[str, str], warnings: list[str]
 ) -> Contents:
     bands = tuple(band for band in BANDS if band.key in tiffs)
     tags = {key: tag_fields(tiff) for key, tiff in tiffs.items()}
@@ -48,12 +50,25 @@ def read_bands(
             warnings.append(
                 f"{tiff.path.name}: it declares {tiff.nodata:g} as nodata, but ASTER's fill is 0."
             )
-        stated = _coefficients(band, tags[band.key], [*tags.values(), *sidecars])
+        stated = _coefficients(band, tags[band.key], [*tags.values(), *(each.fields for each in sidecars)])
         layers.append(band_layer(band, tiff.pixels, tiff.grid, radiometry(band, stated, gains)))
+    warnings += _absences(set(tiffs), sidecars)
+    return Contents(tuple(layers), (), bands)
+
+
+def _absences(present: set[str], sidecars: Sequence[Sidecar]) -> Iterator[str]:
+    """Warnings of the bands that a sidecar lists, or that their sensor always has, and that have no file."""
+    told = set(present)
+    for sidecar in sidecars:
+        members = (member_of(listing.name) for listing in sidecar.listings)
+        listed = {member.part for member in members if member and member.kind == "band"}
+        if absent := sorted(listed - told):
+            yield (
+                f"{sidecar.path.name} lists bands that have not arrived: {', '.join(absent)}. "
+                "Put their files beside the others, and the item will gain them."
+            )
+        told |= listed
     for sensor in SENSORS:
         keys = {band.key for band in BANDS if band.sensor is sensor and band.number != "3B"}
-        if keys & tiffs.keys() and (absent := sorted(keys - tiffs.keys())):
-            warnings.append(
-                f"There is no file for {', '.join(absent)}, though there are other {sensor.name} bands."
-            )
-    return Contents(tuple(layers), (), bands)
+        if keys & present and (absent := sorted(keys - told)):
+            yield f"There is no file for {', '.join(absent)}, though there are other {sensor.name} bands."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
 
-Kind = Literal["hdf", "band", "xml", "met", "composite", "browse", "bundle", "report", "note"]
+Kind = Literal["hdf", "band", "xml", "met", "record", "composite", "browse", "bundle", "report", "note"]
 
 # The first ending that fits wins. Its group, if it has one, is the part of the product that it holds.
 _ENDINGS: dict[Kind, str] = {
@@ -17,6 +17,7 @@ _ENDINGS: dict[Kind, str] = {
     "composite": r"_(V|T|VNIR|SWIR|TIR)\.tiff?",
     "xml": r"(?:\.hdf|\.cmr|(?:_(?:VNIR|SWIR|TIR)(?:_B\d\d[NB]?)?)?\.tiff?)?\.xml",
     "met": r"(?:\.hdf|(?:_(?:VNIR|SWIR|TIR)(?:_B\d\d[NB]?)?)?\.tiff?)?\.met",
+    "record": r"(?:\.hdf)?(?:\.cmr\.|\.umm[._]|\.)json",
     "hdf": r"\.(?:hdf|hdf4|h4|hdfeos)",
 }
 _PATTERNS = {kind: re.compile(f"{ending}$", re.IGNORECASE) for kind, ending in _ENDINGS.items()}
@@ -75,6 +76,14 @@ def parse_product(product: str) -> ProductName | None:
     if fields is None:
         return ProductName(level)
     return ProductName(level, fields[1], _acquired(fields[2]), fields[3])
+
+
+def kin(member: Member) -> tuple[str, ...]:
+    """For an L1T band and for the L1A record that holds its gain: how the names of the two begin."""
+    fields = _ARCHIVE_NAME.match(member.product)
+    if fields is None or (member.product[5:7].upper(), member.kind) not in (("1T", "band"), ("1A", "record")):
+        return ()
+    return tuple(f"AST_L{level}_{fields[1]}{fields[2]}" for level in ("1A", "1T"))
 
 
 def data_file(product: str) -> str:

@@ -35,8 +35,14 @@ _NUMBERS = (
         )
         for place, quadrant in enumerate(_QUADRANTS)
     ),
-    _Number("view:sun_azimuth", (0, 360), ("SOLAR_AZIMUTH_ANGLE", ("SOLARDIRECTION", 0))),
-    _Number("view:sun_elevation", (-90, 90), ("SOLAR_ELEVATION_ANGLE", ("SOLARDIRECTION", 1))),
+    _Number(
+        "view:sun_azimuth", (0, 360), ("SOLAR_AZIMUTH_ANGLE", "SOLARAZIMUTHANGLE", ("SOLARDIRECTION", 0))
+    ),
+    _Number(
+        "view:sun_elevation",
+        (-90, 90),
+        ("SOLAR_ELEVATION_ANGLE", "SOLARELEVATIONANGLE", ("SOLARDIRECTION", 1)),
+    ),
     _Number("sat:absolute_orbit", _COUNT, ("ORBITNUMBER",), is_whole=True),
     _Number("sat:orbit_cycle", _COUNT, (("RECURRENTCYCLENUMBER", 0),), is_whole=True),
     _Number("sat:relative_orbit", _COUNT, (("RECURRENTCYCLENUMBER", 1),), is_whole=True),
@@ -56,7 +62,7 @@ _TEXTS = {
     "processing:facility": ("PROCESSINGCENTER", "ASTERPROCESSINGCENTER"),
     "processing:version": ("PGEVERSION",),
     "aster:correction_achieved": ("CORRECTIONACHIEVED",),
-    "aster:map_projection": ("MAPPROJECTIONNAME", "ASTERMAPPROJECTION"),
+    "aster:map_projection": ("MAPPROJECTIONNAME", "ASTERMAPPROJECTION", "PROJECTION"),
     "aster:operation_mode": ("ASTEROPERATIONMODE",),
     "aster:quality_flag": ("AUTOMATICQUALITYFLAG",),
     "aster:reprocessing": ("REPROCESSINGACTUAL",),
@@ -80,6 +86,7 @@ _MODES = {
     ("VNIR1 VNIR2 SWIR TIR", True): "VST+T",
     ("SWIR TIR", True): "ST+T",
 }
+_UTM = "Universal Transverse Mercator"
 _DOI = re.compile(r"10\.\d{4,}/\S+")
 _BAND_GAIN = re.compile(r"(\d[\dNB])\W+([A-Z]{2}[A-Z\d])")
 
@@ -96,7 +103,7 @@ class Facts:
 
     def add(self, fields: Fields, file: str) -> None:
         day, time = fields.text("CALENDARDATE"), fields.text("TIMEOFDAY")
-        acquired = f"{day}T{time}" if day and time else fields.text("SINGLEDATETIME")
+        acquired = f"{day}T{time}" if day and time else fields.text("SINGLEDATETIME", "BEGINNINGDATETIME")
         self.acquired = self._time(acquired, file) or self.acquired
         self.produced = (
             self._time(fields.text("PRODUCTIONDATETIME", "GENERATIONDATEANDTIME"), file) or self.produced
@@ -160,6 +167,8 @@ def _descriptions(fields: Fields) -> dict[str, Any]:
     found |= {key: codes.get((fields.text(name) or "").upper()) for key, (name, codes) in _CODES.items()}
     found |= {key: next(iter(fields.words(name)), None) or None for key, name in _DATABASES.items()}
     doi = _DOI.search(fields.text("IDENTIFIER_PRODUCT_DOI") or "")
+    if (found["aster:map_projection"] or "").upper() == _UTM.upper():
+        found["aster:map_projection"] = _UTM
     sides = [fields.number(f"{side}BOUNDINGCOORDINATE") for side in ("WEST", "SOUTH", "EAST", "NORTH")]
     return found | {
         "sci:doi": doi[0] if doi else None,
@@ -189,7 +198,8 @@ def _pointing_angles(fields: Fields) -> dict[str, float]:
     listed = {"".join(name): to_number(" ".join(value)) for name, value in zip(names, values, strict=False)}
     angles = {}
     for sensor in SENSORS:
-        angle = listed.get(sensor.name, fields.number(f"ASTER{sensor.name}POINTINGANGLE"))
+        name = f"{sensor.name}POINTINGANGLE"
+        angle = listed.get(sensor.name, fields.number(f"ASTER{name}", name))
         if angle is not None and abs(angle) <= 90:
             angles[f"aster:{sensor.name.lower()}_pointing_angle"] = angle
     return angles

@@ -1,7 +1,7 @@
 """From an ASTER product's files to a scene."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -14,6 +14,7 @@ from ingest.containers.hdfeos import EosFile, open_hdfeos
 from ingest.errors import NotAProduct, ProductError
 from ingest.mission import Product
 from ingest.missions.aster import checksums, properties
+from ingest.missions.aster.borrowed import borrow
 from ingest.missions.aster.collections import collection_id
 from ingest.missions.aster.delivery import Delivery, sort_files
 from ingest.missions.aster.fields import Fields
@@ -23,7 +24,8 @@ from ingest.missions.aster.l1b import read_l1b
 from ingest.missions.aster.l1t import read_l1t
 from ingest.missions.aster.names import ProductName, parse_product
 from ingest.missions.aster.properties import Facts
-from ingest.missions.aster.sidecars import read_met, read_xml
+from ingest.missions.aster.records import read_record
+from ingest.missions.aster.sidecars import Sidecar, read_met, read_xml
 from ingest.model import Layer, Scene, Variable
 
 _READERS = {"1A": read_l1a, "1B": read_l1b, "1T": read_l1t}
@@ -88,6 +90,7 @@ def _read_geotiffs(reading: _Reading, stack: ExitStack) -> tuple[str, Contents]:
     from ingest.missions.aster import geotiff  # tifffile is slow to import.
 
     tiffs = geotiff.open_bands(reading.delivery.bands, stack)
+    borrow(reading.facts, _read_sidecars(reading, reading.delivery.borrowed, read_record))
     for tiff in reversed(tiffs.values()):
         reading.facts.add(geotiff.tag_fields(tiff), tiff.path.name)
     reading.metadata["tags"] = {key: tiff.tags for key, tiff in tiffs.items()}
@@ -109,11 +112,28 @@ def _level(file: EosFile, fields: Fields, name: ProductName | None) -> str | Non
     return level if level in _READERS else None
 
 
-def _add_sidecars(reading: _Reading) -> list[Fields]:
-    """Returns their fields, the most trusted first."""
+def _read_sidecars(
+    reading: _Reading, paths: Sequence[Path], read: Callable[[Path], Sidecar | None]
+) -> list[Sidecar]:
+    sidecars = []
+    for path in sorted(paths):
+        if sidecar := read(path):
+            reading.metadata.setdefault("sidecars", {})[path.name] = sidecar.document
+            sidecars.append(sidecar)
+        else:
+            reading.facts.warnings.append(f"{path.name}: it is not a UMM-G record, so it is not read.")
+    return sidecars
+
+
+def _add_sidecars(reading: _Reading) -> list[Sidecar]:
+    """Returns them, the most trusted first."""
     facts, delivery = reading.facts, reading.delivery
     reading.observed = facts.acquired
-    sidecars = [*map(read_met, sorted(delivery.met)), *map(read_xml, sorted(delivery.xml))]
+    sidecars = [
+        *_read_sidecars(reading, delivery.met, read_met),
+        *_read_sidecars(reading, delivery.xml, read_xml),
+        *_read_sidecars(reading, delivery.record, read_record),
+    ]
     for sidecar in sidecars:
         facts.warnings += checksums.verify(sidecar.path, sidecar.listings, reading.product.files)
         before = facts.acquired
@@ -123,8 +143,7 @@ def _add_sidecars(reading: _Reading) -> list[Fields]:
                 f"{sidecar.path.name}: it moves the time of observation from {before:%Y-%m-%d %H:%M:%S}, "
                 "so it may belong to another granule."
             )
-        reading.metadata.setdefault("sidecars", {})[sidecar.path.name] = sidecar.document
-    return [sidecar.fields for sidecar in reversed(sidecars)]
+    return sidecars[::-1]
 
 
 def _scene(reading: _Reading, level: str, contents: Contents) -> Scene:
@@ -139,9 +158,17 @@ def _scene(reading: _Reading, level: str, contents: Contents) -> Scene:
     )
     unscaled = [layer.key for layer in contents.layers if layer.variable.bands[0].scale is None]
     if unscaled:
+        record = f"AST_L1A_{name.version if name and name.version else ''}{observed:%m%d%Y%H%M%S}_*.cmr.json"
+        remedy = (
+            f" The gains are in the L1A granule's record in NASA's catalog, {record}. "
+            "Put it beside the bands, or download them with `granary fetch`, which brings it along."
+        )
         facts.warnings.append(
             f"The gain of {', '.join(unscaled)} is unknown, so there is no scale to radiance."
+            + ("" if reading.delivery.hdf else remedy)
         )
+    if name and name.version == "004":
+        facts.properties.pop("aster:qa_percent_interpolated", None)  # It is always 0 in this version.
     return Scene(
         collection=collection_id(level),
         id=reading.product.name if name else reading.content_id,

@@ -38,14 +38,14 @@ class Sidecar:
 
 
 def read_met(path: Path) -> Sidecar:
-    root = parse_odl(_text(path), path)
+    root = parse_odl(sidecar_text(path), path)
     return Sidecar(path, Fields.from_odl(root), root.to_json())
 
 
 def read_xml(path: Path) -> Sidecar:
     try:
         # The archive's files name a DTD on the web. This parser never fetches it.
-        root = fromstring((_in_declared_code_page(path) or _text(path)).strip())
+        root = fromstring((_in_declared_code_page(path) or sidecar_text(path)).strip())
     except DefusedXmlException as error:
         raise ProductError(path, "it declares XML entities, which are never resolved") from error
     except (ParseError, ValueError) as error:
@@ -64,7 +64,7 @@ def read_xml(path: Path) -> Sidecar:
     return Sidecar(path, Fields(pairs), document, tuple(listings))
 
 
-def _text(path: Path) -> str:
+def sidecar_text(path: Path) -> str:
     text = read_text(path)
     if not text.strip():
         raise ProductError(path, "the file is empty")

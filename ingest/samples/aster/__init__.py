@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from ingest.samples.aster.download import umm_record, write_download, write_record
 from ingest.samples.aster.l1a import write_l1a
 from ingest.samples.aster.l1b import write_l1b
 from ingest.samples.aster.l1t import write_l1t, write_l1t_geotiffs
@@ -14,12 +15,15 @@ from ingest.samples.landscape import DEMO_PLACE
 
 __all__ = [
     "Observation",
+    "umm_record",
     "write_demo",
+    "write_download",
     "write_full_size",
     "write_l1a",
     "write_l1b",
     "write_l1t",
     "write_l1t_geotiffs",
+    "write_record",
     "write_small",
     "write_xml",
 ]
@@ -42,7 +46,7 @@ def write_demo(folder: Path) -> None:
     write_l1b(folder, _near(0.12, 0.03, "2003-07-20T01:31:49", cloud_cover=8, size=(100, 120)))
     write_l1a(folder, _near(-0.12, -0.02, "2001-06-12T01:41:03", cloud_cover=4, size=(100, 110)))
     recent = _near(0.03, -0.09, "2024-05-03T01:05:27", cloud_cover=18, version="004", without=("SWIR",))
-    write_l1t_geotiffs(folder, replace(recent, produced=datetime(2025, 10, 7, 20, 31, 4, tzinfo=UTC)))
+    write_download(folder, replace(recent, produced=datetime(2025, 10, 7, 20, 31, 4, tzinfo=UTC)))
 
 
 def write_small(folder: Path, number: int) -> list[Path]:
@@ -65,7 +69,7 @@ def write_small(folder: Path, number: int) -> list[Path]:
             lost_line = ("C", (4, 1, 20), "M")
             return [write_l1a(folder, replace(seen, mode="T"), bad_pixels={"10": [lost_line]})]
         case 4:
-            return write_l1t_geotiffs(folder, replace(seen, mode="V", version="004"))
+            return write_download(folder, replace(seen, mode="V", version="004"))
         case _:
             return [write_l1a(folder, replace(seen, mode="V stereo"))]
 

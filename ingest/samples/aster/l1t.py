@@ -21,7 +21,7 @@ class _Frame:
     zone: int
     west: float
     north: float
-    """With `west`, the centre of the upper-left pixel of every sensor."""
+    """With `west`, the centre of every sensor's upper-left pixel, or in version 004 its outer corner."""
 
     @classmethod
     def around(cls, seen: Observation) -> "_Frame":
@@ -43,9 +43,10 @@ class _Frame:
     def degrees(self, south: np.ndarray, east: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return transformer(self.crs, "EPSG:4326").transform(self.west + east, self.north - south)
 
-    def images(self, sensor: str) -> dict[str, np.ndarray]:
+    def images(self, sensor: str, shares_edges: bool = False) -> dict[str, np.ndarray]:
         (height, width), step = self.extent, PIXEL_METRES[sensor]
-        south, east = np.mgrid[0 : height + 1 : step, 0 : width + 1 : step].astype(np.float64)
+        first = step / 2 if shares_edges else 0.0
+        south, east = np.mgrid[first : height + 1 : step, first : width + 1 : step]
         radiance = self.seen.look(*self.degrees(south, east))
         # The scene is a rectangle along the orbit, as large as fits.
         tilt = min(math.asin(abs(math.sin(self.seen.heading))), 0.3) * (-1 if self.seen.is_ascending else 1)
@@ -103,42 +104,30 @@ def write_l1t(folder: Path, seen: Observation, zone_sign: int = 1, false_northin
 
 
 def write_l1t_geotiffs(folder: Path, seen: Observation, tags: Mapping[str, str] | None = None) -> list[Path]:
-    """A file for each band, with no nodata declared. Without `tags`, they state the sun, cloud and gains."""
+    """A COG for each band. Like NASA's, they state no scale, nodata or metadata, unless `tags` are given."""
     import rasterio
 
     frame = _Frame.around(seen)
-    if tags is None:
-        tags = {
-            "PROCESSINGCENTER": metadata.PROCESSING_CENTER,
-            "PRODUCTIONDATETIME": f"{seen.produced:%Y-%m-%dT%H:%M:%S}.000Z",
-            "SCENECLOUDCOVERAGE": str(seen.cloud_cover),
-            "SOLARDIRECTION": f"{seen.sun[0]}, {seen.sun[1]}",
-        } | {
-            f"GAIN.{number}": f"{metadata.gain_code(band)}, {seen.gain(band)}"
-            for number, band in enumerate(seen.bands("VNIR") + seen.bands("SWIR"), 1)
-        }
     folder.mkdir(parents=True, exist_ok=True)
     paths = []
     for sensor in seen.sensors:
         step = PIXEL_METRES[sensor]
-        transform = rasterio.Affine(step, 0, frame.west - step / 2, 0, -step, frame.north + step / 2)
-        for band, pixels in frame.images(sensor).items():
-            paths.append(
-                folder / f"{seen.name('1T')}_{sensor}_B{'03N' if band == '3N' else band.zfill(2)}.tif"
-            )
+        grid = rasterio.Affine(step, 0, frame.west, 0, -step, frame.north)
+        for band, pixels in frame.images(sensor, shares_edges=True).items():
+            key = "B03N" if band == "3N" else f"B{band:0>2}"
+            paths.append(folder / f"{seen.name('1T')}_{sensor}_{key}.tif")
             rows, columns = pixels.shape
             with rasterio.open(
-                paths[-1],
-                "w",
-                "GTiff",
-                columns,
-                rows,
-                1,
-                frame.crs,
-                transform,
-                pixels.dtype,
-                compress="deflate",
+                paths[-1], "w", "COG", columns, rows, 1, frame.crs, grid, pixels.dtype
             ) as file:
                 file.write(pixels, 1)
-                file.update_tags(**tags)
+                file.update_tags(**(tags or {}))
     return paths
+
+
+def outline(seen: Observation) -> list[tuple[float, float]]:
+    """Longitude and latitude of the raster's corners, anticlockwise from the upper left."""
+    frame = _Frame.around(seen)
+    height, width = frame.extent
+    longitude, latitude = frame.degrees(np.array([0, height, height, 0]), np.array([0, 0, width, width]))
+    return list(zip(longitude.tolist(), latitude.tolist(), strict=True))

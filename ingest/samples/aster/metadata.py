@@ -10,6 +10,7 @@ Corners = Sequence[tuple[float, float]]
 
 CORNER_NAMES = ("UPPERLEFT", "UPPERRIGHT", "LOWERLEFT", "LOWERRIGHT")
 PROCESSING_CENTER = "SYNTHETIC"
+POINTING_ANGLE = -2.84
 
 
 def entry(name: str, value: Any, repeat: int | None = None) -> str:
@@ -156,7 +157,9 @@ def _aster_generic(seen: Observation, corners: Corners, sensors: list[str]) -> s
     return master_group(
         "ASTERGENERICMETADATA",
         entries(RECEIVINGCENTER="EDOS", PROCESSINGCENTER=PROCESSING_CENTER),
-        repeated("POINTINGANGLES", [{"SENSORNAME": sensor, "POINTINGANGLE": -2.84} for sensor in sensors]),
+        repeated(
+            "POINTINGANGLES", [{"SENSORNAME": sensor, "POINTINGANGLE": POINTING_ANGLE} for sensor in sensors]
+        ),
         repeated("GAININFORMATION", [{"GAIN": gain} for gain in gains]),
         group("DATAQUALITY", group("CLOUDCOVERAGE", clouds)),
         group(

@@ -7,7 +7,7 @@ import rasterio
 from PIL import Image
 
 from ingest.errors import ProductError
-from ingest.samples.aster import Observation, write_l1t, write_l1t_geotiffs, write_xml
+from ingest.samples.aster import Observation, write_download, write_l1t, write_l1t_geotiffs, write_xml
 from tests.support import aster
 from tests.support.publish import publish
 
@@ -105,7 +105,7 @@ def test_reprocessings_and_versions_share_an_acquisition(tmp_path):
     products = [
         [write_l1t(tmp_path, SEEN)],
         [write_l1t(tmp_path, replace(SEEN, produced=datetime(2018, 1, 1, tzinfo=UTC)))],
-        write_l1t_geotiffs(tmp_path, RECENT, tags={}),
+        write_l1t_geotiffs(tmp_path, RECENT),
         [write_l1t(tmp_path, replace(SEEN, acquired=SEEN.acquired.replace(second=19)))],
     ]
     acquisitions = []
@@ -117,9 +117,7 @@ def test_reprocessings_and_versions_share_an_acquisition(tmp_path):
 
 def test_version_004_geotiffs_become_one_item(tmp_path):
     marker = aster.marker_near(RECENT.place)
-    files = write_l1t_geotiffs(
-        tmp_path / "in", replace(RECENT, cloud_cover=9, paint=aster.paint_marker(marker))
-    )
+    files = write_download(tmp_path / "in", replace(RECENT, cloud_cover=9, paint=aster.paint_marker(marker)))
     for composite in ("VNIR", "TIR"):
         (tmp_path / "in" / f"{RECENT.name('1T')}_{composite}.tif").write_bytes(files[0].read_bytes())
     published = aster.publish_one(tmp_path / "in", tmp_path)
@@ -128,7 +126,7 @@ def test_version_004_geotiffs_become_one_item(tmp_path):
     assert (item["properties"]["eo:cloud_cover"], item["properties"]["view:sun_elevation"]) == (9, 58)
     assert {"composite_visible", "composite_thermal"} <= item["assets"].keys()
     assert [item["assets"][key]["bands"][0]["raster:scale"] for key in ("B01", "B02")] == [0.676, 1.415]
-    for key, file in zip(aster.band_keys(item), files, strict=True):
+    for key, file in zip(aster.band_keys(item), files[:14], strict=True):
         with rasterio.open(file) as source, rasterio.open(published.path(key)) as cog:
             aster.assert_same(cog.read(), source.read())
             assert (cog.transform, cog.crs, cog.nodata) == (source.transform, source.crs, 0)
@@ -136,7 +134,7 @@ def test_version_004_geotiffs_become_one_item(tmp_path):
 
 
 def test_without_a_gain_there_is_no_scale(tmp_path):
-    write_l1t_geotiffs(tmp_path / "in", RECENT, tags={})
+    write_l1t_geotiffs(tmp_path / "in", RECENT)
     (published,) = publish(tmp_path / "in", tmp_path)
     properties, assets = published.item["properties"], published.item["assets"]
     assert not {"raster:scale", "raster:offset", "unit"} & assets["B01"]["bands"][0].keys()
@@ -147,7 +145,7 @@ def test_without_a_gain_there_is_no_scale(tmp_path):
 
 
 def test_a_late_sidecar_brings_the_scale_to_the_item_and_the_cog(tmp_path):
-    files = write_l1t_geotiffs(tmp_path / "in", replace(RECENT, mode="V"), tags={})
+    files = write_l1t_geotiffs(tmp_path / "in", replace(RECENT, mode="V"))
     publish(tmp_path / "in", tmp_path)
     write_xml(files, RECENT, {"ASTERGains": "01 HGH, 02 NOR, 3N NOR"})
     published = aster.publish_one(tmp_path / "in", tmp_path)
@@ -162,8 +160,8 @@ def test_coefficients_in_tags_beat_the_gain(tmp_path):
 
 
 def test_some_of_the_bands_publish_with_a_warning(tmp_path):
-    files = write_l1t_geotiffs(tmp_path, replace(RECENT, mode="V"))
-    with aster.opened(*files[1:]) as scene:
+    *bands, _, _, gains = write_download(tmp_path, replace(RECENT, mode="V"))
+    with aster.opened(*bands[1:], gains) as scene:
         assert [layer.key for layer in scene.layers] == ["B02", "B03N"]
         assert scene.warnings == ("There is no file for B01, though there are other VNIR bands.",)
 
@@ -171,5 +169,5 @@ def test_some_of_the_bands_publish_with_a_warning(tmp_path):
 def test_a_band_file_of_the_wrong_type_is_refused(tmp_path):
     thermal = write_l1t_geotiffs(tmp_path, replace(RECENT, mode="T"))[0]
     misnamed = thermal.rename(tmp_path / f"{RECENT.name('1T')}_VNIR_B01.tif")
-    with pytest.raises(ProductError, match="band 1 is 20 × 30 of uint16"), aster.opened(misnamed):
+    with pytest.raises(ProductError, match="band 1 is 19 × 29 of uint16"), aster.opened(misnamed):
         pass
