@@ -12,7 +12,7 @@ from catalog.stored import layout
 from flows.publish.ingestion import ingest_sources
 from flows.settings import Settings
 from ingest.store import open_store
-from ingest.store.s3 import aws_client
+from ingest.store.aws import connection
 
 _COG = """
 import rasterio, rio_tiler.io
@@ -36,7 +36,7 @@ _READS = (
 def reading(bench: Bench) -> Iterator[Row]:
     bench.clear()
     with moto_server() as server:
-        aws_client("s3").create_bucket(Bucket="archive")
+        connection().s3.create_bucket(Bucket="archive")
         store = open_store("s3://archive")
         addresses: dict[str, str] = {}
         sources = [inputs.granule(bench), inputs.full_size(bench, "hisui")]

@@ -137,19 +137,27 @@ def _read(address: str) -> bytes:
 
 def _s3_prefix(address: str) -> obstore.store.S3Store:
     """boto3 finds the endpoint and credentials, profiles included, as it does for the store."""
-    import boto3
     from obstore.auth.boto3 import Boto3CredentialProvider
 
-    session = boto3.Session()
-    if session.get_credentials() is None:
-        raise UsageError(f"There are no AWS credentials for {address}. Set the standard AWS variables.")
-    client = session.client("s3").meta
+    from ingest.store.aws import connection
+
+    aws = connection()
+    if not aws.is_anonymous and aws.session.get_credentials() is None:
+        raise UsageError(
+            f"There are no AWS credentials for {address}. Set the standard AWS variables, "
+            "or AWS_NO_SIGN_REQUEST=YES for a public bucket."
+        )
+    options: Any = {"allow_http": True}
+    if aws.ca_bundle:
+        options["root_certificate"] = Path(aws.ca_bundle).read_bytes()
     bucket, _, prefix = address.removeprefix("s3://").partition("/")
     return obstore.store.S3Store(
         bucket,
         prefix=prefix,
-        endpoint=client.endpoint_url,
-        region=client.region_name,
-        credential_provider=Boto3CredentialProvider(session),
-        client_options={"allow_http": True},
+        endpoint=aws.s3.meta.endpoint_url,
+        region=aws.s3.meta.region_name,
+        skip_signature=aws.is_anonymous,
+        request_payer=aws.pays,
+        credential_provider=None if aws.is_anonymous else Boto3CredentialProvider(aws.session),
+        client_options=options,
     )

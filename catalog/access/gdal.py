@@ -41,16 +41,18 @@ class GdalAccess:
         """
         if not self._store.location.startswith("s3://"):
             return {"session": DummySession()}
-        import boto3
+        from ingest.store.aws import connection
 
-        session = boto3.Session()
-        endpoint = urlsplit(session.client("s3").meta.endpoint_url)
+        aws = connection()
+        endpoint = urlsplit(aws.s3.meta.endpoint_url)
         host = endpoint.netloc + endpoint.path.rstrip("/")
-        bucket = urlsplit(self._store.location).netloc
         # Amazon's certificate does not cover a bucket name with dots.
-        bucket_is_host = host.endswith(".amazonaws.com") and "." not in bucket
+        bucket_is_host = aws.is_amazon and "." not in urlsplit(self._store.location).netloc
         return {
-            "session": AWSSession(session, endpoint_url=host),
+            "session": AWSSession(aws.session, aws.is_anonymous, endpoint_url=host, requester_pays=aws.pays),
             "AWS_HTTPS": "YES" if endpoint.scheme == "https" else "NO",
             "AWS_VIRTUAL_HOSTING": "TRUE" if bucket_is_host else "FALSE",
+            # GDAL would read the variable, which may be meant for a source.
+            "AWS_NO_SIGN_REQUEST": "YES" if aws.is_anonymous else "NO",
+            **({"GDAL_CURL_CA_BUNDLE": aws.ca_bundle} if aws.ca_bundle else {}),
         }

@@ -35,6 +35,11 @@ class Began:
 
 
 @dataclass(frozen=True)
+class Progress:
+    """Sent while bytes move to or from a bucket. The time limit counts from the last message."""
+
+
+@dataclass(frozen=True)
 class Staged:
     """An item whose assets are all in the store."""
 
@@ -55,6 +60,7 @@ class Postponed:
     """A fault that may pass. The rest of the delivery waits too."""
 
     error: str
+    is_inaccessible: bool = False
 
 
 Answer = Staged | Outcome | Skipped | Postponed

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Literal, Self, TypeVar
 
 from flows.holdings import Holdings
 from flows.ledger.deliveries import State
@@ -19,10 +19,12 @@ from flows.settings import Settings
 from ingest.errors import TransientError, UsageError
 from ingest.landing.delivery import Delivery
 from ingest.landing.discovery import Discovery
-from ingest.store import normalise
+from ingest.store import Inaccessible, normalise
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+_End = State | Literal["inaccessible"]
+"""What is inaccessible stays pending with no quick retries, which would only delay other products."""
 
 _STOP_GRACE_SECONDS = 20
 _STATE_BY_STATUS: dict[str, State] = {
@@ -107,7 +109,7 @@ class Pipeline:
             self.stopping.wait(pause)
         return [published.get(each.source, each) if each.status == "unchanged" else each for each in outcomes]
 
-    def _attempt(self, lease: Lease, force: bool, selection: Selection, outcomes: list[Outcome]) -> State:
+    def _attempt(self, lease: Lease, force: bool, selection: Selection, outcomes: list[Outcome]) -> _End:
         settings, scratch = self.settings, self._scratch / lease.token
         job = Job(
             lease.delivery,
@@ -121,7 +123,8 @@ class Pipeline:
         )
         try:
             with self.ledger.leases.kept_alive(lease), closing(self.workers.run(job)) as answers:
-                state = self._collect(lease, answers, force, outcomes)
+                end = self._collect(lease, answers, force, outcomes)
+            state = "pending" if end == "inaccessible" else end
             self.ledger.leases.finish(
                 lease, state, str(selection if state == "skipped" else settings.recipe), outcomes
             )
@@ -130,18 +133,16 @@ class Pipeline:
             raise
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
-        return state
+        return end
 
-    def _collect(
-        self, lease: Lease, answers: Iterable[Answer], force: bool, outcomes: list[Outcome]
-    ) -> State:
+    def _collect(self, lease: Lease, answers: Iterable[Answer], force: bool, outcomes: list[Outcome]) -> _End:
         from flows.publish.commit import commit  # loads pystac, which a run with nothing new does without
 
         was_skipped = False
         try:
             for answer in answers:
                 if isinstance(answer, Postponed):
-                    raise TransientError(answer.error)
+                    raise (Inaccessible if answer.is_inaccessible else TransientError)(answer.error)
                 if isinstance(answer, Skipped):
                     was_skipped = True
                 else:
@@ -150,7 +151,7 @@ class Pipeline:
                     )
         except TransientError as error:
             outcomes.append(postponed(lease.delivery, str(error)))
-            return "pending"
+            return "inaccessible" if isinstance(error, Inaccessible) else "pending"
         states = [
             state
             for status, state in _STATE_BY_STATUS.items()

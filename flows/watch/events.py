@@ -5,17 +5,27 @@ An event only says where to look. What is there now decides, so duplicates and d
 
 import json
 import logging
+import re
 from typing import Any
-from urllib.parse import unquote_plus
+from urllib.parse import unquote_plus, urlsplit
 
 from flows.publish.pipeline import Pipeline
 from flows.watch.sweep import note
-from ingest.store.s3 import aws_client, aws_faults
+from ingest.store.aws import aws_faults, connection
 
 log = logging.getLogger(__name__)
 
 _MESSAGES_AT_ONCE = 10
 _RECEIVES_TO_A_DRAIN = 500
+_REGION = re.compile(r"(?:^|\.)(?:sqs(?:-fips)?\.([a-z]+(?:-[a-z]+)+-\d+)|([a-z]+(?:-[a-z]+)+-\d+)\.queue)\.")
+
+
+def region_of(queue_url: str) -> str | None:
+    """boto3 sends a request to its own region, whatever the queue's address says."""
+    host = urlsplit(queue_url).hostname or ""
+    if found := _REGION.search(host):
+        return found[1] or found[2]
+    return "us-east-1" if host == "queue.amazonaws.com" else None
 
 
 def addresses(body: str) -> set[str]:
@@ -39,6 +49,7 @@ def addresses(body: str) -> set[str]:
 class EventQueue:
     def __init__(self, url: str, pipeline: Pipeline, source: str) -> None:
         self._url, self._pipeline, self._source = url, pipeline, source
+        self._sqs = connection(is_source=True).sqs(region_of(url))
 
     def drain(self, wait: int) -> None:
         """Move the queue's events into the ledger, waiting up to `wait` seconds for the first."""
@@ -49,7 +60,7 @@ class EventQueue:
 
     def _receive(self, wait: int) -> list[dict[str, Any]]:
         with aws_faults(self._url):
-            answer = aws_client("sqs").receive_message(
+            answer = self._sqs.receive_message(
                 QueueUrl=self._url, MaxNumberOfMessages=_MESSAGES_AT_ONCE, WaitTimeSeconds=wait
             )
         return answer.get("Messages", [])
@@ -73,5 +84,5 @@ class EventQueue:
         # The ledger has them now, so no conversion, however long, keeps a message in flight.
         if understood and not self._pipeline.stopping.is_set():
             with aws_faults(self._url):
-                aws_client("sqs").delete_message_batch(QueueUrl=self._url, Entries=understood)
+                self._sqs.delete_message_batch(QueueUrl=self._url, Entries=understood)
         return bool(understood)

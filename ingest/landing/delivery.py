@@ -56,12 +56,13 @@ class Delivery:
 
     @property
     def versions(self) -> frozenset[tuple[str, int, str]]:
-        return frozenset((file.key, file.size, file.stamp) for file in self.files)
+        return frozenset((file.key, file.size, file.content_stamp) for file in self.files)
 
     @property
     def fingerprint(self) -> str:
-        """Changes when a file comes, goes or changes."""
-        return hashlib.sha256(json.dumps(sorted(self.versions)).encode()).hexdigest()[:32]
+        """Changes when a file comes, goes, changes or is restored from cold storage."""
+        stamps = sorted((file.key, file.size, file.stamp) for file in self.files)
+        return hashlib.sha256(json.dumps(stamps).encode()).hexdigest()[:32]
 
     @property
     def modified(self) -> float:

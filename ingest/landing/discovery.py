@@ -18,7 +18,7 @@ from ingest.landing.delivery import STRAY, UNSEEN, Delivery
 from ingest.landing.recognition import Recognition
 from ingest.mission import HEAD_BYTES, Claim
 from ingest.missions import missions
-from ingest.store import Entry, Store, is_s3, normalise, open_folder, open_store, split
+from ingest.store import Entry, Inaccessible, Store, is_s3, normalise, open_folder, split
 
 T = TypeVar("T")
 _ONE_PAGE = 1000
@@ -90,13 +90,16 @@ class Discovery:
 
     def folder(self, location: str, *, or_name_prefix: bool = False) -> Iterator[Delivery]:
         """Every delivery below a folder."""
-        store = open_store(location)
+        store = open_folder(normalise(location))
         prefix = ""
         if or_name_prefix and is_s3(location) and "/" in location[5:] and next(store.entries(), None) is None:
             parent, prefix = split(location)
-            store = open_store(parent)
-            if "." in prefix and next(store.entries(prefix), None) is None:
-                raise UsageError(f"{location} does not exist.")
+            store = open_folder(parent)
+            try:
+                if next(store.entries(prefix), None) is None and "." in prefix:
+                    raise UsageError(f"{location} does not exist.")
+            except Inaccessible:  # the grant ends at the folder, which is empty
+                return iter(())
         return self._group(store, self._recognise(store, store.entries(prefix)))
 
     def files(self, addresses: Iterable[str]) -> Iterator[Delivery]:
@@ -133,7 +136,7 @@ class Discovery:
                 elif found := recognition.by_name(PurePosixPath(f"{root}/{entry.key}")):
                     yield entry, found
                 else:
-                    unknown[f"{root}/{entry.key}", f"{entry.stamp} {recognition.readers()}"] = entry
+                    unknown[f"{root}/{entry.key}", f"{entry.content_stamp} {recognition.readers()}"] = entry
             yield from self._sniff(store, unknown)
 
     def _sniff(
@@ -146,6 +149,9 @@ class Discovery:
                 yield entry, Recognition.from_json(known[file])
                 continue
             path = PurePosixPath(file[0])
+            if entry.is_cold:
+                yield entry, Recognition(UNSEEN, Claim(path.name))
+                continue
             try:
                 found = recognition.by_content(
                     path, store.read(entry.key, 0, HEAD_BYTES) if entry.size else b""

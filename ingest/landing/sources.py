@@ -14,7 +14,7 @@ from ingest.landing.discovery import Discovery
 from ingest.mission import HEAD_BYTES, Mission, Product, ReadOptions
 from ingest.missions import missions
 from ingest.model import Scene
-from ingest.store import open_folder, split
+from ingest.store import Inaccessible, open_folder, split
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,8 @@ def blaming(file: Path) -> Iterator[None]:
     except Exception as error:
         # Libraries also raise OSError for bad content, with no number or with EINVAL.
         if isinstance(error, OSError) and error.errno not in (None, 22):
-            raise TransientError(f"Cannot read {error.filename or file.name}: {error.strerror}.") from error
+            kind = Inaccessible if isinstance(error, PermissionError) else TransientError
+            raise kind(f"Cannot read {error.filename or file.name}: {error.strerror}.") from error
         detail = " ".join(str(error).split())[:300]
         if not isinstance(error, GranaryError):
             detail = f"its content cannot be read ({type(error).__name__}: {detail})"

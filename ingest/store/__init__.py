@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from ingest.errors import UsageError
-from ingest.store.base import Entry, Store
+from ingest.store.base import Entry, Inaccessible, Store
 from ingest.store.local import LocalStore
 
-__all__ = ["Entry", "Store", "is_s3", "normalise", "open_folder", "open_store", "split"]
+__all__ = ["Entry", "Inaccessible", "Store", "is_s3", "normalise", "open_folder", "open_store", "split"]
 
 
 def is_s3(location: str | Path) -> bool:
@@ -38,13 +38,23 @@ def split(address: str) -> tuple[str, str]:
 
 
 def open_store(location: str | Path) -> Store:
-    return open_folder(normalise(location))
+    """A place of Granary's own: the store, or an export."""
+    return _open(normalise(location), is_source=False)
 
 
 def open_folder(address: str) -> Store:
-    """Takes an absolute address as it is. In a bucket even a folder's name may be empty, as in "a//b"."""
-    if is_s3(address):
-        from ingest.store.s3 import S3Store  # boto3 takes 0.2 s to load
+    """A folder of a source, which may have its own endpoint and credentials.
 
-        return S3Store(address)
+    Takes an absolute address as it is. In a bucket even a folder's name may be empty, as in "a//b".
+    """
+    return _open(address, is_source=True)
+
+
+def _open(address: str, *, is_source: bool) -> Store:
+    if is_s3(address):
+        # boto3 takes 0.2 s to load.
+        from ingest.store.aws import connection
+        from ingest.store.s3 import S3Store
+
+        return S3Store(address, connection(is_source=is_source))
     return LocalStore(Path(address))

@@ -1,17 +1,34 @@
 """What Granary asks of a place that holds files."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple, Protocol
+
+from ingest.errors import TransientError
+
+COLD = " cold"
+"""Ends the stamp of a source's file that must be restored before it can be read."""
+
+
+class Inaccessible(TransientError):
+    """One file cannot be read until somebody grants or restores it. Trying again at once is of no use."""
 
 
 class Entry(NamedTuple):
     key: str
     size: int
     stamp: str
-    """Changes whenever the content does."""
+    """Changes whenever the content does, and when the file goes into or out of cold storage."""
     modified: float
     """When it last changed or arrived, in seconds since 1970."""
+
+    @property
+    def is_cold(self) -> bool:
+        return self.stamp.endswith(COLD)
+
+    @property
+    def content_stamp(self) -> str:
+        return self.stamp.removesuffix(COLD)
 
 
 class Store(Protocol):
@@ -45,7 +62,16 @@ class Store(Protocol):
     def write(self, key: str, data: bytes, media_type: str | None = None) -> None:
         """Replace a file atomically and durably."""
 
+    def take(self, files: Mapping[str, Path]) -> None:
+        """Move local files in. They appear whole, in this order, and all within moments.
+
+        For a folder they must be on its file system.
+        """
+
     def delete(self, keys: Iterable[str]) -> None: ...
+
+    def keeps_versions(self, key: str) -> bool:
+        """Whether a deleted file still takes up space. `key` is any file that exists."""
 
 
 def check_key(key: str) -> str:

@@ -5,12 +5,12 @@ import logging
 import os
 import secrets
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ingest.errors import TransientError
-from ingest.store.base import Entry, check_key
+from ingest.store.base import Entry, Inaccessible, check_key
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +86,15 @@ class LocalStore:
                 draft.unlink()
             raise TransientError(f"Cannot write {path}: {error.strerror or error}.") from error
 
+    def take(self, files: Mapping[str, Path]) -> None:
+        try:
+            for key, file in files.items():
+                _make_folder(self._path(key).parent)
+                file.replace(self._path(key))
+        except OSError as error:
+            raise TransientError(f"Cannot write in {self._root}: {error.strerror or error}.") from error
+        _sync_folder(self._root)
+
     def delete(self, keys: Iterable[str]) -> None:
         for key in keys:
             path = self._path(key)
@@ -94,6 +103,9 @@ class LocalStore:
             with suppress(OSError):
                 for folder in path.relative_to(self._root).parents[:-1]:
                     (self._root / folder).rmdir()
+
+    def keeps_versions(self, key: str) -> bool:
+        return False
 
     def _path(self, key: str) -> Path:
         return self._root / check_key(key)
@@ -125,7 +137,8 @@ class LocalStore:
         except OSError as error:
             if error.errno in (*_ABSENT, errno.ENAMETOOLONG, errno.ELOOP):
                 raise FileNotFoundError(self.locate(key)) from error
-            raise TransientError(f"Cannot use {self.locate(key)}: {error.strerror or error}.") from error
+            kind = Inaccessible if isinstance(error, PermissionError) else TransientError
+            raise kind(f"Cannot use {self.locate(key)}: {error.strerror or error}.") from error
 
 
 def _entry(key: str, status: os.stat_result) -> Entry:

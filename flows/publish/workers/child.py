@@ -11,11 +11,12 @@ from multiprocessing.connection import Connection
 
 from flows import logs
 from flows.outcome import refused
-from flows.publish.messages import Answer, Began, Job, Postponed
+from flows.publish.messages import Answer, Began, Job, Postponed, Progress
 from flows.publish.staging import stage
 from ingest.errors import ProductError, TransientError
 from ingest.landing.delivery import ARCHIVE
 from ingest.landing.sources import Refusal, products
+from ingest.store import Inaccessible, progress
 
 log = logging.getLogger("flows.publish.workers")
 
@@ -35,9 +36,10 @@ def work(job: Job) -> Iterator[Began | Answer]:
                 log.debug("%s", error, exc_info=True)
                 yield refused(product.source, error, job.delivery.collection)
     except TransientError as error:
-        yield Postponed(str(error))
+        yield Postponed(str(error), isinstance(error, Inaccessible))
     except OSError as error:
-        yield Postponed(f"Cannot use {error.filename or job.delivery.source}: {error.strerror or error}.")
+        cause = f"Cannot use {error.filename or job.delivery.source}: {error.strerror or error}."
+        yield Postponed(cause, isinstance(error, PermissionError))
 
 
 def main() -> None:
@@ -47,13 +49,20 @@ def main() -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     logs.configure()
     parent = Connection(int(sys.argv[1]))
+    sending = threading.Lock()
+
+    def send(message: Began | Progress | Answer) -> None:
+        with sending:
+            # Ends a hung orphan, which the thread above cannot while native code holds the interpreter.
+            faulthandler.dump_traceback_later(job.timeout + 60, exit=True)
+            parent.send(message)
+
+    progress.listen(lambda: send(Progress()))
     try:
         while True:
             job = parent.recv()
             for message in work(job):
-                # Ends a hung orphan, which the thread above cannot while native code holds the interpreter.
-                faulthandler.dump_traceback_later(job.timeout + 60, exit=True)
-                parent.send(message)
+                send(message)
             faulthandler.cancel_dump_traceback_later()
             parent.send(None)
     except (EOFError, ConnectionError):

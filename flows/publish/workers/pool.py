@@ -12,7 +12,7 @@ from dataclasses import replace
 from multiprocessing.connection import Connection
 
 from flows.outcome import Outcome, refused
-from flows.publish.messages import Answer, Began, Job, Postponed
+from flows.publish.messages import Answer, Began, Job, Postponed, Progress
 from ingest.errors import ProductError
 
 _JOBS_PER_WORKER = 200
@@ -91,6 +91,8 @@ class Workers:
                 message = worker.connection.recv()
                 if message is None:
                     return None, not is_tainted
+                if isinstance(message, Progress):
+                    continue
                 if isinstance(message, Began):
                     # A library that has met a damaged file may have damaged memory: it gets no other.
                     if is_tainted:
@@ -98,7 +100,7 @@ class Workers:
                     current = message
                 else:
                     current = None
-                    is_tainted = isinstance(message, Postponed) or (
+                    is_tainted = (isinstance(message, Postponed) and not message.is_inaccessible) or (
                         isinstance(message, Outcome) and message.status == "failed"
                     )
                     yield message
