@@ -71,10 +71,12 @@ class Collection:
     keywords: tuple[str, ...] = ()
     renders: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Presets in the form of STAC's render extension, best first. `rescale` is in stored values."""
+    conversion: int = 1
+    """Raise it when a product would be published otherwise than before. `reprocess` then redoes the items."""
 
 
 class Mission(Protocol):
-    """Subclass this to take the defaults of `sniff`, `missing` and `split`."""
+    """Subclass this to take the defaults of all but `claim` and `open`."""
 
     name: str
     collections: tuple[Collection, ...]
@@ -96,3 +98,53 @@ class Mission(Protocol):
 
     def open(self, product: Product, options: ReadOptions) -> AbstractContextManager[Scene]:
         """Read the metadata. Raises `ProductError`, or its kinds `IncompleteProduct` and `NotAProduct`."""
+
+    def role(self, product: str, name: str) -> str:
+        """Which part of a product a file is. A corrected file replaces the files that have its role.
+
+        Args:
+            product: The product's name.
+            name: The file's name.
+
+        Returns:
+            By default what follows the product's name, in lower case: ".hdr" for "SCENE_1.HDR".
+        """
+        return name.lower().removeprefix(product.lower())
+
+    def lends(self, name: str) -> str | None:
+        """The tag under which other products may borrow a sidecar. Runs for every listed sidecar.
+
+        Args:
+            name: The name of a file that `claim` calls a sidecar.
+
+        Returns:
+            A tag, or None for a sidecar that only its own product needs.
+        """
+        return None
+
+    def borrows(self, product: str) -> str | None:
+        """The tag of the lent sidecars that a product needs. `open` gets them among its files.
+
+        Args:
+            product: The product's name.
+
+        Returns:
+            What `lends` gives for those sidecars, or None.
+        """
+        return None
+
+    def reopen(self, product: Product, earlier: Scene, options: ReadOptions) -> AbstractContextManager[Scene]:
+        """Read an addition to a published product, some of whose data files no longer exist.
+
+        Args:
+            product: The files that are at hand, with every sidecar that was ever delivered.
+            earlier: What is published. It has no datasets, and its layers are read back from the store.
+            options: As for `open`.
+
+        Returns:
+            The scene, as for `open`. Published assets and properties that it lacks stay in the item.
+
+        Raises:
+            IncompleteProduct: If the addition cannot be read without the absent files.
+        """
+        return self.open(product, options)

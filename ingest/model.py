@@ -186,7 +186,7 @@ class Scene:
     acquisition: str
     """Equal for every processing of one observation in this collection, and for no other."""
     produced: datetime | None = None
-    """Orders the processings of one acquisition."""
+    """When the producer made it. It orders the processings of one acquisition that have one `version`."""
     period: tuple[datetime, datetime] | None = None
     """Start and end of the observation."""
     corners: tuple[tuple[float, float], ...] = ()
@@ -200,3 +200,9 @@ class Scene:
     """The thumbnail: one image, or red, green and blue. Any that is not among `layers` is read for it."""
     warnings: tuple[str, ...] = ()
     """Sentences on doubts that do not stop publication."""
+    version: str | None = None
+    """The producer's version, such as "004" or "01.05". The numbers in it order processings first."""
+    variant: str | None = None
+    """Tells apart products of one acquisition that do not supersede each other, such as two projections."""
+    processing: str | None = None
+    """Tells apart two processings whose data files may be equal byte for byte, such as a stamp in a name."""
