@@ -7,8 +7,8 @@ from typing import Any
 import orjson
 from starlette.requests import Request
 
-from catalog.api.cql2_text import parse_text
 from catalog.api.models import DEFAULT_LIMIT, MAX_LIMIT, FieldSelection, SearchBody, SortBy
+from catalog.index.cql2_text import parse_text
 from catalog.index.query import InvalidSearch, Search, Sort
 from catalog.index.sql import shapes
 from catalog.index.times import EARLIEST, LATEST, parse_time

@@ -14,13 +14,14 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import orjson
 
 from catalog.index import documents
 from catalog.index.documents import Document
-from catalog.index.query import Page, Search
+from catalog.index.query import Page, Search, Sort
 from catalog.index.records import Codes, Kind, Record, Row, make_record
 from ingest.errors import UsageError
 
@@ -129,6 +130,27 @@ class Index(ABC):
             page = rows[: search.limit]
             found = self._documents(session, [(row[0], row[1]) for row in page])
         return Page(found, statement.order.token(page[-1][2:]) if len(rows) > len(page) else None)
+
+    def matching_keys(self, collections: Sequence[str] = (), cql2: str | None = None) -> Iterator[Key]:
+        """As `item_keys`, for the items that pass a filter in CQL2 text or JSON, if one is given."""
+        if cql2 is None:
+            yield from self.item_keys(collections)
+            return
+        from catalog.index.cql2_text import read_filter
+
+        search = Search(filter=read_filter(cql2), sort=(Sort("id"),), limit=BATCH)
+        self._first_keys(replace(search, ids=("",)))  # Refuses a bad filter even if there is no item.
+        # By batches of ids, so that no one search has to read a whole catalog within its time limit.
+        for collection, keys in itertools.groupby(self.item_keys(collections), key=lambda key: key[0]):
+            while ids := tuple(item_id for _, item_id in itertools.islice(keys, BATCH)):
+                yield from self._first_keys(replace(search, collections=(collection,), ids=ids))
+
+    def _first_keys(self, search: Search) -> list[Key]:
+        from catalog.index.sql.statement import Statement
+
+        with self._transaction() as session:
+            statement = Statement(search, self._dialect(), _read_codes(session))
+            return [(row[0], row[1]) for row in self._find(session, statement, search.limit)]
 
     def check(self) -> None:
         """Raise unless the database answers."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ingest.errors import UsageError
@@ -46,6 +46,13 @@ class Search:
     limit: int = 10
     token: str | None = None
     """The `Page.token` of the page before."""
+
+    def current(self) -> Search:
+        """The same search, less the items that a later processing has superseded."""
+        mark = {"property": "deprecated"}
+        tests = [{"op": "=", "args": [mark, False]}, {"op": "isNull", "args": [mark]}]
+        conditions = [{"op": "or", "args": tests}, *([] if self.filter is None else [self.filter])]
+        return replace(self, filter={"op": "and", "args": conditions})
 
 
 class Page(NamedTuple):

@@ -103,6 +103,27 @@ def test_a_property_of_mixed_kinds_is_compared_kind_by_kind(index):
     assert ids(index, sort=(Sort("x"),))[0] == "7"
 
 
+def test_a_typed_filter_gives_every_key_that_passes(index, monkeypatch):
+    monkeypatch.setattr(base, "BATCH", 2)
+    with pytest.raises(UsageError, match="'casei' is not supported"):
+        list(index.matching_keys(cql2="CASEI(id) = 'a'"))
+    for collection in ("optical", "thermal"):
+        index.put_items(make_item(str(n), collection=collection, properties={"x": n}) for n in range(5))
+    for typed in ("x > 1", ' {"op": ">", "args": [{"property": "x"}, 1]}'):
+        assert list(index.matching_keys(["thermal"], typed)) == [("thermal", n) for n in "234"]
+    assert list(index.matching_keys(cql2="x = 4")) == [("optical", "4"), ("thermal", "4")]
+    assert len(list(index.matching_keys())) == 10
+    for typed in ("", "{", "x >"):
+        with pytest.raises(UsageError, match="not valid CQL2"):
+            list(index.matching_keys(cql2=typed))
+
+
+def test_a_current_search_leaves_out_only_what_is_superseded(index):
+    index.put_items(make_item(str(mark), properties={"deprecated": mark}) for mark in (True, False, None))
+    assert [each.id for each in index.search(Search().current()).documents] == ["False", "None"]
+    assert index.search(Search(filter=False).current()).documents == []
+
+
 def test_an_empty_index_answers(index):
     assert ids(index, area=shapely.Point(0, 0)) == ids(index, sort=(Sort("view:sun_elevation"),)) == []
 

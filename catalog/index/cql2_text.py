@@ -8,6 +8,7 @@ import re
 from typing import Any
 
 import cql2
+import orjson
 
 from catalog.index.query import InvalidSearch
 from catalog.index.sql.filters import MAX_DEPTH, MAX_OPERATORS
@@ -18,6 +19,16 @@ _QUOTED = re.compile(r"'[^']*'" r'|"[^"]*"')
 _OPERATOR = re.compile(r"\b(?:and|or|not|is|like|in|between|div)\b|[=<>*/%^]")
 # The brackets of a geometry literal are read once.
 _PIECE = re.compile(r"(?:multi)?(?:point|linestring|polygon)[\sz]*\([-+\d\s.,e()]*|\w+|.", re.DOTALL)
+
+
+def read_filter(text: str) -> Any:
+    """A filter as someone typed it, in either encoding, as CQL2 JSON."""
+    if not text.lstrip().startswith("{"):
+        return parse_text(text)
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise InvalidSearch(f"The filter is not valid CQL2 JSON: {error}.") from error
 
 
 def parse_text(text: str) -> Any:
