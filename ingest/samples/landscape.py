@@ -67,7 +67,10 @@ class Ground:
     def radiance(self, wavelength: float, sun_elevation: float = 55.0) -> Field:
         """In W m-2 sr-1 um-1: sunlight below 4 micrometres, and the ground's own heat above."""
         if wavelength > 4:
-            return 0.97 * _planck(wavelength, self.temperature)
+            # The soil is sandy, and quartz emits poorly from 8 to 9.5 micrometres.
+            quartz = float(np.interp(wavelength, (8.3, 8.65, 9.1, 10), (0.14, 0.09, 0.15, 0)))
+            emissivity = 0.97 - quartz * self.covers[_COVERS.index(_SOIL)]
+            return emissivity * _planck(wavelength, self.temperature)
         sunlight = solar_irradiance(wavelength) * max(np.sin(np.radians(sun_elevation)), 0) / np.pi
         return self.reflectance(wavelength) * np.float32(sunlight)
 

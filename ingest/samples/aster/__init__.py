@@ -28,25 +28,34 @@ __all__ = [
     "write_xml",
 ]
 
+_REPROCESSED = datetime(2025, 10, 7, 20, 31, 4, tzinfo=UTC)
+
 
 def write_demo(folder: Path) -> None:
-    """Overlapping L1T scenes from several years, and one product of each other kind."""
-    l1t_scenes = (
-        _near(0.0, 0.0, "2002-05-14T01:33:08", cloud_cover=0, sun=(131.0, 66.0), size=(145, 165)),
-        _near(0.045, -0.02, "2004-08-07T01:32:41", cloud_cover=2, sun=(128.0, 63.0), size=(145, 165)),
-        _near(-0.04, 0.03, "2006-06-26T01:32:55", cloud_cover=35, sun=(118.0, 68.0)),
-        _near(0.02, 0.04, "2007-09-17T01:33:20", cloud_cover=70, sun=(147.0, 53.0)),
-        # The shortwave detectors failed in April 2008, and the metadata still lists them.
-        _near(-0.03, -0.035, "2013-04-26T01:33:36", cloud_cover=12, sun=(137.0, 62.0), without=("SWIR",)),
-        _near(0.0, 0.01, "2005-10-08T12:41:17", mode="T", sun=(300.0, -52.0), size=(330, 360)),
+    """A stack of version 004 L1T downloads over one place, some version 003 scenes, an L1B and an L1A."""
+    high, low = {"1": "HGH", "2": "HGH"}, {"1": "LO1", "2": "LO1", "3N": "LO1", "4": "LO1"}
+    twice = _near(0.025, 0.008, "2004-08-07T01:32:41", cloud_cover=2, sun=(128.0, 63.0), warmth=6, gains=high)
+    stack = (
+        _near(0.02, 0.016, "2001-04-09T01:40:12", cloud_cover=25, sun=(143.0, 57.0), warmth=-5, gains=low),
+        _near(0.016, 0.01, "2003-10-24T01:32:20", cloud_cover=3, sun=(158.0, 41.0), warmth=-3),
+        twice,
+        _near(0.014, 0.014, "2006-06-26T01:32:55", cloud_cover=35, sun=(118.0, 68.0), warmth=3),
+        _near(0.024, 0.014, "2007-09-17T01:33:20", cloud_cover=45, sun=(147.0, 53.0), warmth=2, gains=high),
+        # The shortwave detectors failed in April 2008.
+        _near(0.02, 0.006, "2024-05-03T01:05:27", cloud_cover=18, sun=(124.0, 60.0), without=("SWIR",)),
+    )
+    for seen in stack:
+        write_download(folder, replace(seen, version="004", produced=_REPROCESSED))
+    older = (
+        twice,
+        _near(-0.03, -0.025, "2002-05-14T01:33:08", cloud_cover=0, sun=(131.0, 66.0)),
+        _near(0.01, 0.01, "2005-10-08T12:41:17", mode="T", sun=(300.0, -52.0), size=(330, 360)),
         replace(_near(0, 0, "2003-01-16T01:09:44", cloud_cover=5, sun=(75.0, 61.0)), place=(138.6, -31.5)),
     )
-    for seen in l1t_scenes:
+    for seen in older:
         write_xml([write_l1t(folder, seen)], seen)
-    write_l1b(folder, _near(0.12, 0.03, "2003-07-20T01:31:49", cloud_cover=8, size=(100, 120)))
-    write_l1a(folder, _near(-0.12, -0.02, "2001-06-12T01:41:03", cloud_cover=4, size=(100, 110)))
-    recent = _near(0.03, -0.09, "2024-05-03T01:05:27", cloud_cover=18, version="004", without=("SWIR",))
-    write_download(folder, replace(recent, produced=datetime(2025, 10, 7, 20, 31, 4, tzinfo=UTC)))
+    write_l1b(folder, _near(0.12, 0.03, "2003-07-20T01:31:49", cloud_cover=8, size=(80, 96)))
+    write_l1a(folder, _near(-0.12, -0.02, "2001-06-12T01:41:03", cloud_cover=14, size=(80, 88)))
 
 
 def write_small(folder: Path, number: int) -> list[Path]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -67,6 +67,8 @@ class Observation:
     """By band number. The others have normal gain."""
     paint: Callable[[np.ndarray, np.ndarray], Radiance] | None = None
     """What lies at arrays of longitude and latitude, in place of the landscape."""
+    warmth: float = 0.0
+    """Kelvins by which the landscape is warmer than usual."""
 
     @property
     def is_ascending(self) -> bool:
@@ -100,9 +102,11 @@ class Observation:
         if self.paint:
             return self.paint(longitude, latitude)
         ground = survey(longitude, latitude, self.cloud_cover / 100, seed=self.acquired.toordinal())
-        # Nights are some ten kelvins colder.
-        warmth = 0.85 if self.is_ascending else 1.0
-        return lambda wavelength: ground.radiance(wavelength, self.sun[1]) * np.float32(warmth)
+        ground = replace(ground, temperature=ground.temperature + self.warmth - 10 * self.is_ascending)
+        sun_distance = 1 - 0.0167 * math.cos(math.tau * (self.acquired.timetuple().tm_yday - 4) / 365.25)
+        return lambda wavelength: (
+            ground.radiance(wavelength, self.sun[1]) / (1 if wavelength > 4 else sun_distance**2)
+        )
 
     def counts(self, band: str, radiance: Radiance) -> np.ndarray:
         """As in L1B and L1T, where 1 is zero radiance."""

@@ -20,7 +20,7 @@ VARIANTS = (
 
 
 def write_demo(folder: Path) -> None:
-    """A clear 1B2 scene on the Tokyo datum, and a 1B1 scene with some cloud from one repeat cycle earlier."""
+    """A clear 1B2 scene on the Tokyo datum, and a cloudier 1B1 and a 1A from earlier repeat cycles."""
     mapped = Sample(datum=TOKYO, shape=(820, 1000))
     write_volume(folder / "avnir-1b2", mapped)
     swath = Sample(
@@ -31,6 +31,8 @@ def write_demo(folder: Path) -> None:
         time=mapped.time - timedelta(days=41, seconds=12),
     )
     write_volume(folder / "avnir-1b1", swath, paint(swath, cloud_cover=0.08))
+    raw = Sample("1A", shape=(240, 300), time=mapped.time - timedelta(days=82, seconds=5))
+    write_volume(folder / "avnir-1a", raw)
 
 
 def write_small(folder: Path, number: int) -> list[Path]:

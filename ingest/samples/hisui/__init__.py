@@ -69,6 +69,7 @@ def write_demo(folder: Path) -> None:
     write_product(
         folder, Observation("L1R", (220, 360), (longitude + 0.05, latitude + 0.03), later, cloud_cover=0.15)
     )
+    write_product(folder, Observation("L1A", (60, 100), (longitude + 0.05, latitude + 0.03), later))
 
 
 def write_small(folder: Path, number: int) -> list[Path]:

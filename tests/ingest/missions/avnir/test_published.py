@@ -208,8 +208,9 @@ def test_a_volume_waits_for_its_last_file_and_its_neighbour_does_not(tmp_path):
 
 def test_the_demo_publishes_a_volume_from_each_of_its_folders(tmp_path):
     write_demo(tmp_path / "in")
-    swath, mapped = publish(tmp_path / "in", tmp_path)
-    assert [(each.status, each.collection) for each in (swath, mapped)] == [
+    raw, swath, mapped = publish(tmp_path / "in", tmp_path)
+    assert [(each.status, each.collection) for each in (raw, swath, mapped)] == [
+        ("published", "avnir-l1a"),
         ("published", "avnir-l1b1"),
         ("published", "avnir-l1b2"),
     ]
