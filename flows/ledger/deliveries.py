@@ -11,6 +11,7 @@ from flows.outcome import Outcome, refused
 from flows.selection import EVERYTHING, Selection
 from ingest.errors import IncompleteProduct
 from ingest.landing.delivery import Delivery
+from ingest.store import is_s3
 
 State = Literal["waiting", "pending", "done", "failed", "ignored", "skipped"]
 """Waiting lacks a file. Pending is settling, queued, under way or backing off. A backfill leaves skipped."""
@@ -76,7 +77,8 @@ class Deliveries:
                     unfinished.append((now, key))
             else:
                 record = _first_record(delivery)
-                times = (now, now, min(now, delivery.modified))
+                # A bucket dates an object by the start of its upload, however long that took.
+                times = (now, now, now if is_s3(delivery.folder) else min(now, delivery.modified))
                 described = (key, delivery.to_json(), delivery.fingerprint, delivery.collection)
                 changed.append((*described, record.state, *times, encode_outcomes(record.outcomes)))
             records.append(record)
@@ -108,21 +110,29 @@ class Deliveries:
     def due(
         self, folder: str, still_by: float, ignore_back_off: bool = False, seen_since: float = 0
     ) -> Iterator[Delivery]:
-        """The pending deliveries in a folder that nobody holds and that have not changed since `still_by`."""
+        """The pending deliveries in a folder that nobody holds and that have not changed since `still_by`.
+
+        Those that have been tried in vain come last.
+        """
         after, end = below(folder)
+        tried: list[str] = []
         while True:
             with self._database.transaction(write=False) as session:
                 now = session.now()
                 rows = session.rows(
-                    "SELECT key, delivery FROM deliveries WHERE state <> 'done' AND state = 'pending' "
+                    "SELECT key, delivery, retry_at FROM deliveries "
+                    "WHERE state <> 'done' AND state = 'pending' "
                     "AND key > ? AND key < ? AND seen >= ? AND still_since <= ? AND retry_at <= ? "
                     f"AND (token IS NULL OR lease_until < ?) ORDER BY key LIMIT {_PAGE}",
                     *(after, end, seen_since, still_by, float("inf") if ignore_back_off else now, now),
                 )
-            yield from (Delivery.from_json(delivery) for _, delivery in rows)
+            yield from (Delivery.from_json(delivery) for _, delivery, retry_at in rows if not retry_at)
+            tried += (key for key, _, retry_at in rows if retry_at)
             if len(rows) < _PAGE:
-                return
+                break
             after = rows[-1][0]
+        for start in range(0, len(tried), _PAGE):
+            yield from self.pending(tried[start : start + _PAGE])
 
     def pending(self, keys: Sequence[str]) -> list[Delivery]:
         return self._where(f"key IN ({_marks(keys)}) AND state = 'pending'", *keys)
@@ -199,19 +209,20 @@ def _still_valid(row: Sequence[Any] | None, delivery: Delivery, selection: Selec
     fingerprint, earlier, state, terms, outcomes = row
     if state == "skipped" and terms != str(selection):
         return None
-    # A lifecycle rule removes a published product's files one by one. That is no new version of it.
-    if fingerprint == delivery.fingerprint or (
-        state == "done" and delivery.versions < Delivery.from_json(earlier).versions
-    ):
-        return Record(state, terms, decode_outcomes(outcomes))
-    return None
+    if fingerprint != delivery.fingerprint:
+        # Lifecycle rules move files to cold storage, and remove them one by one. That is no new version.
+        present, before = delivery.versions, Delivery.from_json(earlier).versions
+        is_only_moved = present == before and state in ("done", "failed", "ignored")
+        if not (is_only_moved or (present < before and state == "done")):
+            return None
+    return Record(state, terms, decode_outcomes(outcomes))
 
 
 def _first_record(delivery: Delivery) -> Record:
-    if not delivery.missing:
+    if delivery.missing:
+        error = IncompleteProduct.of(delivery.missing)
+    elif cold := [file.key for file in delivery.files if file.is_cold]:
+        error = IncompleteProduct(cold[0], "it is in cold storage (Glacier), and waits until you restore it")
+    else:
         return Record("pending", None, ())
-    return Record(
-        "waiting",
-        None,
-        (refused(delivery.source, IncompleteProduct.of(delivery.missing), delivery.collection),),
-    )
+    return Record("waiting", None, (refused(delivery.source, error, delivery.collection),))
