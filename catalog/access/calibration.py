@@ -1,26 +1,18 @@
 """From stored values to radiance, reflectance and brightness temperature."""
 
-import math
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from catalog.access import quantities
 from catalog.access.trees import ILLUMINATION, the_image
 from ingest.errors import UsageError
 from ingest.model import RADIANCE
 
 Image = xr.DataArray | xr.Dataset | xr.DataTree
 
-# Exact by the definition of the SI since 2019, as listed by CODATA.
-PLANCK = 6.62607015e-34  # J s
-LIGHT_SPEED = 299_792_458.0  # m/s
-BOLTZMANN = 1.380649e-23  # J/K
-FIRST_RADIATION = 2 * PLANCK * LIGHT_SPEED**2 * 1e24  # W um4 m-2 sr-1
-SECOND_RADIATION = PLANCK * LIGHT_SPEED / BOLTZMANN * 1e6  # um K
-
-_THERMAL_FROM_MICROMETRES = 3.0
 _SCALING = {"scale_factor", "scale_coordinate"}
 _MASKED = ("_FillValue", "bad_value", "saturation_value")
 _KEPT = ("wavelength", "bandwidth", "solar_irradiance", "grid_mapping", "zarr_conventions", *ILLUMINATION)
@@ -47,7 +39,7 @@ def radiance(image: Image) -> xr.DataArray:
         stored = array if array.chunks else array.compute()
     masked = [attributes[name] for name in _MASKED if name in attributes]
     values = xr.apply_ufunc(
-        _scale,
+        quantities.scaled,
         stored,
         scale,
         offset,
@@ -55,7 +47,7 @@ def radiance(image: Image) -> xr.DataArray:
         dask="parallelized",
         output_dtypes=[np.float32],
     )
-    return _labelled(values, array, "toa_outgoing_radiance_per_unit_wavelength", RADIANCE)
+    return _labelled(values, array, "radiance", RADIANCE)
 
 
 def reflectance(
@@ -75,9 +67,9 @@ def reflectance(
     irradiance = _known(light, "solar_irradiance") if solar_irradiance is None else solar_irradiance
     if "datetime" not in light.attrs:
         raise UsageError(f"{light.name} has no time of acquisition. Open it with open_item or open_product.")
-    distance = sun_distance(datetime.fromisoformat(light.attrs["datetime"]))
-    factor = xr.DataArray(math.pi * distance**2 / (irradiance * math.sin(math.radians(elevation))))
-    return _labelled(light * factor.astype(np.float32), light, "toa_bidirectional_reflectance", "1")
+    time = datetime.fromisoformat(light.attrs["datetime"])
+    factor = xr.DataArray(quantities.reflectance_factor(irradiance, elevation, time))
+    return _labelled(light * factor.astype(np.float32), light, "reflectance", "1")
 
 
 def brightness_temperature(image: Image, *, wavelength: float | None = None) -> xr.DataArray:
@@ -89,28 +81,12 @@ def brightness_temperature(image: Image, *, wavelength: float | None = None) -> 
     centre = _known(light, "wavelength") if wavelength is None else wavelength
     if getattr(centre, "units", None) == "nm":
         centre = centre / 1000
-    if (shortest := float(np.min(centre))) < _THERMAL_FROM_MICROMETRES:
+    if (shortest := float(np.min(centre))) < quantities.THERMAL_FROM_MICROMETRES:
         raise UsageError(f"{light.name} is not a thermal band: its wavelength is {shortest:g} um.")
-    kelvins: Any = SECOND_RADIATION / centre / np.log1p(FIRST_RADIATION / centre**5 / light.where(light > 0))
-    return _labelled(
-        kelvins.astype(np.float32).transpose(*light.dims), light, "toa_brightness_temperature", "K"
+    kelvins = xr.apply_ufunc(
+        quantities.temperature, light, centre, dask="parallelized", output_dtypes=[np.float32]
     )
-
-
-def sun_distance(time: datetime) -> float:
-    """In astronomical units, by the US Naval Observatory's "Computing Approximate Solar Coordinates"."""
-    days = (time - datetime(2000, 1, 1, 12, tzinfo=UTC)) / timedelta(days=1)
-    mean_anomaly = math.radians(357.529 + 0.98560028 * days)
-    return 1.00014 - 0.01671 * math.cos(mean_anomaly) - 0.00014 * math.cos(2 * mean_anomaly)
-
-
-def _scale(stored: np.ndarray, scale: Any, offset: Any, masked: list[float]) -> np.ndarray:
-    # Double precision, because an offset can cancel most of the product.
-    values = np.asarray(stored * np.asarray(scale, np.float64))
-    values += offset
-    for value in masked:
-        values[np.asarray(stored == value)] = np.nan
-    return values.astype(np.float32)
+    return _labelled(kelvins, light, "temperature", "K")
 
 
 def _term(array: xr.DataArray, attribute: str, reference: str, default: float) -> Any:
@@ -130,7 +106,7 @@ def _known(array: xr.DataArray, name: str, argument: str | None = None) -> Any:
     return array.attrs[name]
 
 
-def _labelled(values: xr.DataArray, source: xr.DataArray, standard_name: str, units: str) -> xr.DataArray:
+def _labelled(values: xr.DataArray, source: xr.DataArray, quantity: str, units: str) -> xr.DataArray:
     """The result keeps its band and place, and nothing that describes stored values."""
     result = values.rename(source.name).assign_coords(source.coords)
     kept = {
@@ -138,6 +114,6 @@ def _labelled(values: xr.DataArray, source: xr.DataArray, standard_name: str, un
         for name, value in source.attrs.items()
         if name in _KEPT or name.startswith(("proj:", "spatial:"))
     }
-    result.attrs = {"standard_name": standard_name, "units": units} | kept
+    result.attrs = {"standard_name": quantities.STANDARD_NAMES[quantity], "units": units} | kept
     result.encoding = {}
     return result

@@ -9,7 +9,7 @@ from rasterio.session import AWSSession, DummySession
 
 from ingest.store.base import Store
 
-_OPTIONS = {
+OPTIONS = {
     # A COG stands alone: looking for sidecars would cost a listing and several requests.
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "GDAL_INGESTED_BYTES_AT_OPEN": 32768,
@@ -31,7 +31,7 @@ class GdalAccess:
 
     def environment(self) -> rasterio.Env:
         """To be entered by the thread that reads."""
-        return rasterio.Env(**_OPTIONS, **self._connection)
+        return rasterio.Env(**OPTIONS, **self._connection)
 
     @cached_property
     def _connection(self) -> dict[str, Any]:

@@ -40,6 +40,7 @@ def open_item(item: pystac.Item | Json | str | os.PathLike[str], *, token: str |
     """
     access = Access(token)
     document, address = _load(item, access)
+    access = access.for_item(address)
     nodes: dict[str, xr.Dataset] = {}
     for key, asset in document["assets"].items():
         if asset.get("type") == ZARR:

@@ -14,7 +14,7 @@ import rasterio
 import xarray as xr
 
 import granary
-from catalog.access.calibration import sun_distance
+from catalog.access.quantities import sun_distance
 from catalog.api import create_app
 from catalog.index import open_index
 from ingest.missions import BUILT_IN

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import granary
-from catalog.access.calibration import sun_distance
+from catalog.access.quantities import sun_distance
 from catalog.access.trees import assemble, nodes_of
 from ingest.model import RADIANCE, Band, Group, Variable
 

@@ -1,0 +1,125 @@
+"""Calibrated values onto another grid, by any method but the nearest pixel. NaN takes no part."""
+
+import math
+
+import numpy as np
+from rasterio.enums import Resampling
+from rasterio.transform import Affine
+from rasterio.warp import reproject
+
+from catalog.access.images import Window
+from catalog.access.overlay import Nearest, Overlay
+from ingest.errors import UsageError
+from ingest.geometry.grid import Floats, Grid
+
+_SLIVER = 1e-6
+"""A smaller share of a pixel is an error of rounding."""
+_ROWS_AT_ONCE = 16
+
+
+def check_resampling(name: str) -> str:
+    known = [method.name for method in Resampling if method.name != "gauss"]
+    if name not in known:
+        raise UsageError(f"resampling must be one of {', '.join(known)}, not {name!r}.")
+    return name
+
+
+def cut(grid: Grid, window: Window, factors: tuple[float, float] = (1, 1)) -> Grid:
+    """The grid of a window, of the grid itself or of an overview whose pixels span `factors` of its own."""
+    a, b, c, d, e, f = grid.transform
+    a, d, b, e = a * factors[1], d * factors[1], b * factors[0], e * factors[0]
+    rows, columns = window
+    c, f = c + a * columns.start + b * rows.start, f + d * columns.start + e * rows.start
+    return Grid(grid.crs, (a, b, c, d, e, f), (rows.stop - rows.start, columns.stop - columns.start))
+
+
+def warp(values: np.ndarray, grid: Grid, target: Grid, method: str) -> np.ndarray:
+    result = np.full((len(values), *target.shape), np.nan, values.dtype)
+    reproject(
+        values,
+        result,
+        src_transform=Affine(*grid.transform),
+        src_crs=grid.crs,
+        src_nodata=np.nan,
+        dst_transform=Affine(*target.transform),
+        dst_crs=target.crs,
+        dst_nodata=np.nan,
+        resampling=Resampling[method],
+        # Otherwise a pixel that is NaN in one plane alone counts as a value there.
+        UNIFIED_SRC_NODATA="NO",
+    )
+    return result
+
+
+class Average:
+    """The mean by area over each pixel of an aligned overlay. It is several times quicker than GDAL's."""
+
+    def __init__(self, over: Overlay, factors: tuple[float, float], window: Window) -> None:
+        self._down, self._across = (
+            _shares(centres.ravel() / factor - side.start, span / factor, side.stop - side.start)
+            for centres, span, factor, side in zip(over.centres, over.shrink, factors, window, strict=True)
+        )
+
+    def __call__(self, values: np.ndarray, out: np.ndarray) -> None:
+        # In strips that fit the processor's cache.
+        for top in range(0, len(out), _ROWS_AT_ONCE):
+            strip = slice(top, top + _ROWS_AT_ONCE)
+            rows, shares = (each[strip] for each in self._down)
+            gathered = values[rows]
+            is_valid = ~np.isnan(gathered)
+            total, area = (self._sum(each, shares) for each in (np.where(is_valid, gathered, 0), is_valid))
+            with np.errstate(invalid="ignore"):
+                np.divide(total, area, out=out[strip])
+
+    def _sum(self, gathered: np.ndarray, row_shares: np.ndarray) -> np.ndarray:
+        columns, shares = self._across
+        lines = np.matmul(row_shares[:, np.newaxis], gathered, dtype=np.float32)[:, 0]
+        return np.einsum("rkc,kc->rc", lines.take(columns.T, axis=1), shares.T)
+
+
+class Bilinear:
+    """Between the four pixels around each centre, as far as they are valid. NaN where the nearest is not."""
+
+    def __init__(self, over: Overlay, factors: tuple[float, float], window: Window) -> None:
+        self._nearest = Nearest(over, factors, window)
+        pixels, shares = [], []
+        for centres, factor, side in zip(over.centres, factors, window, strict=True):
+            # Counted from the centre of a border of one pixel.
+            position = np.fmin(
+                np.fmax(centres / factor - (side.start - 0.5), 0), side.stop - side.start + 0.5
+            )
+            pixels.append(position.astype(np.intp))
+            shares.append((position - pixels[-1]).astype(np.float32))
+        self._width = window[1].stop - window[1].start + 2
+        self._first = pixels[0] * self._width + pixels[1]
+        self._down, self._across = shares
+
+    def __call__(self, values: np.ndarray, out: np.ndarray) -> None:
+        flat = np.pad(values, 1, mode="edge").ravel()
+        is_gap = np.isnan(flat)
+        if is_gap.any():
+            flat[is_gap] = 0
+            with np.errstate(invalid="ignore", divide="ignore"):
+                np.divide(self._blend(flat), self._blend((~is_gap).astype(np.float32)), out=out)
+            out[np.isnan(self._nearest(values))] = np.nan
+        else:
+            out[...] = self._blend(flat)
+        self._nearest.clear(out, np.nan)
+
+    def _blend(self, flat: np.ndarray) -> np.ndarray:
+        upper, right, lower, last = (
+            flat[at:].take(self._first) for at in (0, 1, self._width, self._width + 1)
+        )
+        upper += (right - upper) * self._across
+        lower += (last - lower) * self._across
+        return upper + (lower - upper) * self._down
+
+
+def _shares(centres: Floats, span: float, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each target pixel along an axis: the source pixels under it, and how much of each it covers."""
+    low, high = (np.clip(centres + side * span / 2, 0, size)[:, np.newaxis] for side in (-1, 1))
+    pixels = np.floor(low + _SLIVER).astype(np.intp) + np.arange(min(math.ceil(span) + 1, size))
+    shares = np.minimum(high, pixels + 1) - np.maximum(low, pixels)
+    shares[shares < _SLIVER] = 0
+    used = max(1, int(shares.any(axis=0).sum()))
+    return np.minimum(pixels[:, :used], size - 1), shares[:, :used].astype(np.float32)
