@@ -12,6 +12,7 @@ from ingest.store import is_s3, normalise
 
 DEFAULT_SETTLE = 10.0
 DEFAULT_GRACE = 24 * 3600.0
+DEFAULT_BACKLOG_AGE = 3600.0
 
 Topic = Literal["Places", "Conversion", "Prefect", "Serving", "Log"]
 
@@ -84,7 +85,7 @@ class Settings:
         120,
         bounds=(1, 86_400),
     )
-    batch: int = _setting("Prefect", "N", "Products to one flow run.", 200, bounds=(1, 2000))
+    batch: int = _setting("Prefect", "N", "The most products that one task carries.", 50, bounds=(1, 2000))
     dask: str | None = _setting(
         "Prefect", "ADDRESS", "A Dask scheduler that is to run the conversions.", None
     )

@@ -28,6 +28,23 @@ class _LedgerCollector(Collector):
         yield GaugeMetricFamily(
             "granary_backlog_age_seconds", "The wait of the oldest.", backlog["age_seconds"] or 0
         )
+        yield GaugeMetricFamily(
+            "granary_stalled", "The reasons that `status --check` gives.", report["stalled"]
+        )
+        listings = GaugeMetricFamily(
+            "granary_listing_age_seconds", "The time since a source's last good listing.", labels=("source",)
+        )
+        for each in report["sources"]:
+            listings.add_metric((each["source"],), each["age_seconds"])
+        yield listings
+        signs = GaugeMetricFamily(
+            "granary_watcher_age_seconds",
+            "The time since a watcher's last sign of life.",
+            labels=("source", "watcher"),
+        )
+        for each in report["watchers"]:
+            signs.add_metric((each["source"], each["name"]), each["age_seconds"])
+        yield signs
 
 
 def registry(ledger: Ledger) -> CollectorRegistry:

@@ -2,11 +2,12 @@
 
 import time
 from collections import Counter, defaultdict
-from datetime import UTC, datetime
 from typing import Any
 
 from flows.ledger import Ledger
 from flows.ledger.deliveries import decode_outcomes
+from flows.operations.stalls import moment, span, watch_report
+from flows.settings import DEFAULT_BACKLOG_AGE
 from ingest.landing.delivery import Delivery
 
 STATES = ("published", "waiting", "pending", "working", "retrying", "failed", "ignored", "skipped")
@@ -16,7 +17,12 @@ _SHOWN_STATE = "CASE WHEN token IS NOT NULL THEN 'working' WHEN retry_at > 0 THE
 Json = dict[str, Any]
 
 
-def status(ledger: Ledger, limit: int = 20) -> Json:
+def status(
+    ledger: Ledger,
+    limit: int = 20,
+    max_age: float | None = None,
+    max_backlog_age: float = DEFAULT_BACKLOG_AGE,
+) -> Json:
     """What `granary status --json` prints. `limit` bounds each list. The newest failures come first."""
     by_collection: dict[str, Counter[str]] = defaultdict(Counter)
     read = ledger.database.read
@@ -30,13 +36,21 @@ def status(ledger: Ledger, limit: int = 20) -> Json:
         by_collection[collection or "unknown"][state] += count
     counts = {state: sum(each[state] for each in by_collection.values()) for state in STATES}
     oldest = min((since for _, state, _, since in unfinished if state in _BACKLOG), default=None)
+    age = None if oldest is None else round(max(time.time() - oldest, 0), 1)
+    sources, watchers, stalls = watch_report(ledger, max_age)
+    if age is not None and age > max_backlog_age:
+        stalls.append(f"A complete product has waited for {span(age)}.")
     return {
         "counts": counts,
         "collections": {name: dict(states) for name, states in sorted(by_collection.items())},
         "backlog": {
             "count": sum(counts[state] for state in _BACKLOG),
-            "age_seconds": None if oldest is None else round(max(time.time() - oldest, 0), 1),
+            "age_seconds": age,
         },
+        "sources": sources,
+        "watchers": watchers,
+        "stalled": len(stalls),
+        "stalls": stalls,
         "waiting": _problems(ledger, "state = 'waiting' ORDER BY since", limit),
         "retrying": _problems(ledger, "state = 'pending' AND retry_at > 0 ORDER BY since", limit),
         "failures": _problems(ledger, "state = 'failed' ORDER BY since DESC", limit),
@@ -55,14 +69,10 @@ def _problems(ledger: Ledger, which: str, limit: int) -> list[Json]:
                 "collection": outcome.collection,
                 "error": outcome.error,
             }
-            problem["since"] = _moment(since)
+            problem["since"] = moment(since)
             if outcome.status == "incomplete":
                 problem["missing"] = list(missing) or [str(outcome.error).partition(": ")[0]]
             if retry_at:
-                problem["retry_at"] = _moment(retry_at)
+                problem["retry_at"] = moment(retry_at)
             problems.append(problem)
     return problems
-
-
-def _moment(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

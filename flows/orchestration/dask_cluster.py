@@ -1,4 +1,4 @@
-"""Sending the per-product tasks to an existing Dask cluster. Dask is loaded only when it is asked for."""
+"""Sending the tasks to an existing Dask cluster. Dask is loaded only when it is asked for."""
 
 import logging
 import os
@@ -61,6 +61,23 @@ def dask_runner(settings: Settings) -> "TaskRunner[Any]":
     from prefect_dask import DaskTaskRunner
 
     return DaskTaskRunner(address=settings.dask)
+
+
+def threads(runner: Any) -> int:
+    """How many products the cluster can convert side by side now."""
+    try:
+        return sum(runner.client.nthreads().values())
+    except OSError as error:
+        raise TransientError(f"Cannot reach the Dask scheduler at {runner.address}.") from error
+
+
+def task_is_withdrawn() -> bool:
+    """Dask cannot end a task that has begun. It marks it as cancelled once no client wants its result."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or task.state == "cancelled"
 
 
 def on_this_worker(settings: Settings) -> Settings:

@@ -17,6 +17,7 @@ from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound
 from prefect.workers.process import ProcessWorker
 from pydantic import ValidationError
 
+from flows.orchestration.slot import free_slot
 from flows.settings import Settings, variable
 from ingest.errors import TransientError, UsageError
 from ingest.version import VERSION
@@ -37,7 +38,7 @@ class Deployment:
     parameters: Mapping[str, Any]
     schedule: Schedule | None = None
     is_exclusive: bool = True
-    """A run that comes due while another is under way is cancelled."""
+    """A run that comes due while another is under way is cancelled. Its flow must hold the slot."""
 
 
 def parse_schedule(text: str, timezone: str) -> Schedule | None:
@@ -70,7 +71,7 @@ def register(deployments: Sequence[Deployment], name: str, pool: str, settings: 
         is_new = _ensure_pool(client, pool)
         for each in deployments:
             one_at_a_time = ConcurrencyOptions(collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
-            client.create_deployment(
+            created = client.create_deployment(
                 client.create_flow_from_name(each.flow.name),
                 name,
                 version=VERSION,
@@ -87,6 +88,7 @@ def register(deployments: Sequence[Deployment], name: str, pool: str, settings: 
                 job_variables={"env": job_environment(settings)},
                 tags=["granary"],
             )
+            free_slot(client, created, settings)
     return is_new
 
 

@@ -1,23 +1,33 @@
 """The flows that a work pool's workers run. Catalog and credentials come from the worker's environment."""
 
 import logging
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from datetime import UTC, date, datetime
+from itertools import pairwise
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
+from prefect.runtime import deployment, flow_run
 
 from flows import logs
 from flows.holdings import Holdings
 from flows.operations import prune as pruning
 from flows.operations import verify as verifying
 from flows.orchestration.ingest_flows import backfill_flow, watch_flow
+from flows.orchestration.slot import holding_slot
 from flows.orchestration.summary import plain
-from flows.settings import Settings
-from flows.watch.sweep import DEFAULT_SETTLE
+from flows.orchestration.tasks import shared_pipeline
+from flows.settings import DEFAULT_SETTLE, Settings
+from flows.watch.heartbeat import failure_noted, watching
 from flows.wording import count_of
 from ingest.errors import GranaryError
+from ingest.store import normalise
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +37,14 @@ _LINES_SHOWN = 100
 @flow(name="granary-watch", persist_result=False)
 def watch(source: str, settle: float = DEFAULT_SETTLE) -> dict[str, int]:
     """Publish what is new under a prefix."""
-    _begin()
-    return watch_flow.fn(source, settle)
+    with _running() as settings:
+        ledger, source, period = shared_pipeline(settings).ledger, normalise(source), _period()
+        name = f"deployment {flow_run.flow_name}/{deployment.name}"
+        with (
+            watching(ledger, source, period, name) if period else nullcontext(),
+            failure_noted(ledger, source),
+        ):
+            return watch_flow.fn(source, settle, period=period)
 
 
 @flow(name="granary-backfill", persist_result=False)
@@ -36,14 +52,14 @@ def backfill(
     prefix: str, collections: list[str] | None = None, start: date | None = None, end: date | None = None
 ) -> dict[str, int]:
     """Publish an archive that is already in place. Run it again to resume."""
-    _begin()
-    return backfill_flow.fn(prefix, collections, start, end)
+    with _running():
+        return backfill_flow.fn(prefix, collections, start, end)
 
 
 @flow(name="granary-verify", persist_result=False)
 def verify(checksums: bool = False) -> None:
     """Compare ledger, store and index. The run fails if they differ."""
-    with Holdings(_begin()) as holdings:
+    with _running() as settings, Holdings(settings) as holdings:
         result = verifying.verify(holdings, checksums=checksums)
     _summarise(str(result), result.differences)
     if result.differences:
@@ -53,7 +69,7 @@ def verify(checksums: bool = False) -> None:
 @flow(name="granary-prune", persist_result=False)
 def prune(grace: float = pruning.DEFAULT_GRACE, dry_run: bool = False) -> None:
     """Remove the assets that no item has referred to for `grace` seconds."""
-    with Holdings(_begin()) as holdings:
+    with _running() as settings, Holdings(settings) as holdings:
         removals = list(pruning.prune(holdings, grace=grace, dry_run=dry_run))
     files, size = sum(each.files for each in removals), sum(each.size for each in removals)
     _summarise(
@@ -62,13 +78,31 @@ def prune(grace: float = pruning.DEFAULT_GRACE, dry_run: bool = False) -> None:
     )
 
 
-def _begin() -> Settings:
+@contextmanager
+def _running() -> Iterator[Settings]:
     logs.configure()
     logging.getLogger("flows.orchestration").handlers = [APILogHandler()]  # progress, in Prefect's UI
     settings = Settings.resolve()
     # A worker that was given no catalog would make a SQLite one in a folder that is gone after the run.
     settings.require_shared("A Prefect worker")
-    return settings
+    with holding_slot(settings):
+        yield settings
+
+
+def _period() -> float | None:
+    """The longest wait for one of this deployment's next runs. None if no schedule made this one."""
+    context, now = FlowRunContext.get(), datetime.now(UTC)
+    if not (context and context.flow_run and context.flow_run.auto_scheduled):
+        return None
+    wanted = {"deployment_id": {"any_": [deployment.id]}, "next_scheduled_start_time": {"after_": now}}
+    with get_client(sync_client=True) as client:
+        runs = client.read_flow_runs(
+            flow_run_filter=FlowRunFilter.model_validate(wanted),
+            sort=FlowRunSort.NEXT_SCHEDULED_START_TIME_ASC,
+            limit=3,
+        )
+    times = [now, *(run.next_scheduled_start_time for run in runs if run.next_scheduled_start_time)]
+    return max(((later - earlier).total_seconds() for earlier, later in pairwise(times)), default=None)
 
 
 def _summarise(heading: str, details: Sequence[str]) -> None:

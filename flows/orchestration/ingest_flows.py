@@ -2,55 +2,45 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
+from typing import Any
 
+import httpx
 from prefect import flow
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
-from flows.ledger.database import storable
 from flows.orchestration import dask_cluster
 from flows.orchestration.dispatch import dispatch
 from flows.orchestration.summary import Summary
-from flows.orchestration.tasks import shared_pipeline, task_runner
+from flows.orchestration.tasks import shared_pipeline
 from flows.outcome import Outcome
 from flows.publish.pipeline import Pipeline
-from flows.selection import EVERYTHING, Selection
-from flows.settings import Settings
-from flows.watch import sweep
-from ingest.landing.delivery import Delivery
-from ingest.landing.discovery import batches
+from flows.selection import Selection
+from flows.settings import DEFAULT_SETTLE, Settings
+from flows.watch.supply import Supply
 from ingest.store import normalise
 
 log = logging.getLogger(__name__)
 
+_REDRAW_SECONDS = 15
+
 
 @flow(name="granary-watch", persist_result=False)
 def watch_flow(
-    source: str, settle: float = sweep.DEFAULT_SETTLE, once: bool = False, listing: bool = True
+    source: str,
+    settle: float = DEFAULT_SETTLE,
+    once: bool = False,
+    listing: bool = True,
+    period: float | None = None,
 ) -> dict[str, int]:
-    """Publish what is new in a folder or under a bucket prefix.
-
-    A run with `once` has no successor: it waits some seconds for files to settle, and ignores back-off.
-    Without `listing` it takes only what events have put in the ledger.
-    """
+    """Publish what is new in a folder or under a bucket prefix."""
     source, pipeline = _begin(source)
-    heading, as_of = f"Events from {source}.", time.time()
-    if listing:
-        found = (
-            sweep.list_when_settled(pipeline, source, settle) if once else sweep.list_source(pipeline, source)
-        )
-        heading = f"{source}: {found}."
-        # With no settling asked for, files count as still even if the source's clock runs ahead.
-        as_of = found.began if settle else time.time()
-        log.log(logging.INFO if once or found.pending else logging.DEBUG, "%s", heading)
     summary = Summary()
-    for batch in batches(
-        sweep.ready(pipeline, source, as_of - settle, ignore_back_off=once), pipeline.settings.batch
-    ):
-        summary.add(_run_batch(pipeline, batch, EVERYTHING))
-    summary.publish(heading)
-    return dict(summary.counts)
+    with Supply(pipeline, source, settle=settle, once=once, listing=listing, period=period) as supply:
+        dispatch(pipeline, supply, summary.add)
+    return _conclude(summary, supply, source)
 
 
 @flow(name="granary-backfill", persist_result=False)
@@ -60,34 +50,49 @@ def backfill_flow(
     """Publish an archive that is already in place. Run it again to resume: the ledger knows what is done."""
     selection = Selection.checked(collections or (), start, end)
     prefix, pipeline = _begin(prefix)
-    found = sweep.list_source(pipeline, prefix, selection)
-    heading = f"{prefix}: {found}."
-    log.info("%s", heading)
-    progress = create_progress_artifact(0, description="Backfill")
-    summary, done = Summary(), 0
-    for batch in batches(
-        sweep.ready(pipeline, prefix, time.time(), selection, True), pipeline.settings.batch
-    ):
-        summary.add(_run_batch(pipeline, batch, selection))
-        if not pipeline.stopping.is_set():
-            done += len(batch)
-            total = max(found.pending, done)
-            log.info("Backfill: %d of %d done.", done, total)
-            update_progress_artifact(progress, 100 * done / total)  # type: ignore[arg-type]
+    with Supply(pipeline, prefix, selection=selection, once=True) as supply:
+        progress = _Progress(supply, pipeline.settings.batch)
+        dispatch(pipeline, supply, progress.add)
+    counts = _conclude(progress.summary, supply, prefix)
     if not pipeline.stopping.is_set():
-        update_progress_artifact(progress, 100)  # type: ignore[arg-type]
-    summary.publish(heading)
-    return dict(summary.counts)
+        progress.finish()
+    return counts
 
 
-@flow(name="granary-batch", persist_result=False)
-def batch_flow(keys: list[str], selection: Selection) -> list[Outcome]:
-    """A bounded number of products: thousands of tasks in one run unsettle Prefect's server."""
-    outcomes = dispatch(shared_pipeline(Settings.resolve()), keys, selection)
-    summary = Summary()
-    summary.add(outcomes)
-    summary.publish(f"A batch of {len(keys)}.")
-    return outcomes
+class _Progress:
+    """A line in the log for each `step` deliveries, and a bar in Prefect's UI."""
+
+    def __init__(self, supply: Supply, step: int) -> None:
+        self.summary = Summary()
+        self._supply, self._step, self._done = supply, step, 0
+        self._bar: Any = create_progress_artifact(0, description="Backfill")
+        self._drawn = time.monotonic()
+
+    def add(self, outcomes: Sequence[Outcome]) -> None:
+        self.summary.add(outcomes)
+        self._done += 1
+        if self._done % self._step == 0:
+            self._tell()
+        if not self._supply.is_listing and time.monotonic() - self._drawn > _REDRAW_SECONDS:
+            self._draw(100 * self._done / self._total)
+
+    def finish(self) -> None:
+        if self._done % self._step:
+            self._tell()
+        self._draw(100)
+
+    @property
+    def _total(self) -> int:
+        return max(self._supply.found.pending if self._supply.found else 0, self._done)
+
+    def _tell(self) -> None:
+        more = " The listing goes on." if self._supply.is_listing else ""
+        log.info("Backfill: %d of %d done.%s", self._done, self._total, more)
+
+    def _draw(self, percent: float) -> None:
+        with suppress(httpx.HTTPError):  # the work does not depend on Prefect's server
+            update_progress_artifact(self._bar, percent)
+        self._drawn = time.monotonic()
 
 
 def _begin(source: str) -> tuple[str, Pipeline]:
@@ -100,6 +105,9 @@ def _begin(source: str) -> tuple[str, Pipeline]:
     return normalise(source), pipeline
 
 
-def _run_batch(pipeline: Pipeline, batch: Iterable[Delivery], selection: Selection) -> list[Outcome]:
-    keys = [storable(delivery.key) for delivery in batch]
-    return batch_flow.with_options(task_runner=task_runner(pipeline.settings))(keys, selection)
+def _conclude(summary: Summary, supply: Supply, source: str) -> dict[str, int]:
+    if summary.counts or not supply.error:
+        summary.publish(f"{source}: {supply.found}." if supply.found else f"Events from {source}.")
+    if supply.error:
+        raise supply.error
+    return dict(summary.counts)

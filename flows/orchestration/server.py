@@ -10,14 +10,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from ingest.errors import TransientError
 
 log = logging.getLogger(__name__)
 
-_START_SECONDS = 300
+_START_SECONDS, _CHECK_SECONDS = 300, 30
 _QUIET_CLIENT = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -43,53 +43,119 @@ def set_defaults(home: Path) -> None:
 
 
 @contextmanager
-def prefect_server(home: Path, with_ui: bool) -> Iterator[Callable[[], None]]:
-    """Starts one if need be, and gives a function that waits until it answers."""
+def prefect_server(
+    home: Path, with_ui: bool, on_loss: Callable[[], None] = lambda: None
+) -> Iterator[Callable[[], None]]:
+    """Starts one if need be, and starts it again if it ends. `on_loss` is called if that fails.
+
+    Gives a function that waits for the first start, and raises once the server is lost.
+    """
     set_defaults(home)
     if os.environ.get("PREFECT_API_URL"):
         yield lambda: None
         return
-    folder = Path(os.environ["PREFECT_HOME"])
-    with socket.create_server(("127.0.0.1", 0)) as listener, (folder / "server.log").open("ab") as output:
-        port = listener.getsockname()[1]
-        address = f"http://127.0.0.1:{port}"
-        places = {
-            "PREFECT_UI_API_URL": f"{address}/api",
-            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,
-            "PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui"),
-        }
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(listener.fileno()), "ui" if with_ui else "api"],
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=output,
-            pass_fds=[listener.fileno()],
-            env={**_LEAN_SERVER, **places, **os.environ},
-            start_new_session=True,  # it must outlast a Ctrl-C long enough to record the end of the run
-        )
-    os.environ["PREFECT_API_URL"] = f"{address}/api"
-    log.info("Starting a local Prefect server%s.", f", with its UI at {address}" if with_ui else "")
+    server = _Server(Path(os.environ["PREFECT_HOME"]), with_ui, on_loss)
+    os.environ["PREFECT_API_URL"] = f"{server.address}/api"
+    log.info("Starting a local Prefect server%s.", f", with its UI at {server.address}" if with_ui else "")
     try:
-        yield lambda: _await(port, folder)
+        yield server.wait
     finally:
         del os.environ["PREFECT_API_URL"]
+        server.stop()
+
+
+class _Server:
+    def __init__(self, folder: Path, with_ui: bool, on_loss: Callable[[], None]) -> None:
+        self._folder, self._with_ui, self._on_loss = folder, with_ui, on_loss
+        self._environment, self._port = dict(os.environ), 0
+        self._lock, self._has_started = threading.Lock(), threading.Event()
+        self._is_stopping = self._is_lost = False
+        self._start()
+        threading.Thread(target=self._supervise, name="prefect-server", daemon=True).start()
+
+    @property
+    def address(self) -> str:
+        return f"http://127.0.0.1:{self._port}"
+
+    def wait(self) -> None:
+        self._has_started.wait()
+        if self._is_lost:
+            raise TransientError(
+                f"The local Prefect server did not start. See {self._folder / 'server.log'}."
+            )
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopping = True
         with suppress(subprocess.TimeoutExpired):
-            process.communicate(timeout=15)
-        process.kill()
+            self._process.communicate(timeout=15)
+        self._process.kill()
 
+    def _start(self) -> None:
+        """On the same port each time, as Prefect's clients in this process keep its address."""
+        with (
+            socket.create_server(("127.0.0.1", self._port)) as listener,
+            (self._folder / "server.log").open("ab") as output,
+        ):
+            self._port = listener.getsockname()[1]
+            places = {
+                "PREFECT_UI_API_URL": f"{self.address}/api",
+                "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": self.address,
+                "PREFECT_UI_STATIC_DIRECTORY": str(self._folder / "ui"),
+            }
+            self._process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    __name__,
+                    str(listener.fileno()),
+                    "ui" if self._with_ui else "api",
+                ],
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                pass_fds=[listener.fileno()],
+                env={**_LEAN_SERVER, **places, **self._environment},
+                start_new_session=True,  # it must outlast a Ctrl-C long enough to record the end of the run
+            )
 
-def _await(port: int, folder: Path) -> None:
-    # The socket is already listening, so this one request waits out the start.
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=_START_SECONDS)
-    try:
-        connection.request("GET", "/api/health")
-        connection.getresponse().read()
-    except (OSError, http.client.HTTPException) as error:
-        raise TransientError(
-            f"The local Prefect server did not start. See {folder / 'server.log'}."
-        ) from error
-    finally:
-        connection.close()
+    def _supervise(self) -> None:
+        with suppress(OSError):
+            while self._answers():
+                self._has_started.set()
+                while self._is_running_after(_CHECK_SECONDS) and self._answers():
+                    pass
+                with self._lock:
+                    if self._is_stopping:
+                        return
+                    log.warning("The local Prefect server has stopped answering. Starting it again.")
+                    self._process.kill()
+                    self._process.communicate()
+                    self._start()
+        self._is_lost = True
+        self._has_started.set()
+        if not self._is_stopping:
+            self._on_loss()
+
+    def _is_running_after(self, seconds: int) -> bool:
+        for _ in range(seconds):
+            if self._process.poll() is not None:
+                return False
+            time.sleep(1)
+        return True
+
+    def _answers(self) -> bool:
+        # The socket is already listening, so this one request waits out a start.
+        with closing(
+            http.client.HTTPConnection("127.0.0.1", self._port, timeout=_START_SECONDS)
+        ) as connection:
+            try:
+                connection.request("GET", "/api/health")
+                connection.getresponse().read()
+            except (OSError, http.client.HTTPException):
+                return False
+        return True
 
 
 def _serve(descriptor: int, with_ui: bool) -> None:

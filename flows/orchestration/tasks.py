@@ -1,8 +1,8 @@
-"""One Prefect task a product, on this machine's threads or on a Dask cluster."""
+"""The Prefect tasks that publish products, on this machine's threads or on a Dask cluster."""
 
 import atexit
+import logging
 import threading
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,15 +10,19 @@ from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from flows.ledger.database import storable
-from flows.logs import describe
+from flows.logs import describe, log_outcome, printable
 from flows.orchestration import dask_cluster
 from flows.outcome import Outcome
-from flows.publish.pipeline import Pipeline
+from flows.publish.pipeline import Pipeline, postponed
 from flows.selection import Selection
 from flows.settings import Settings
 from ingest.errors import GranaryError
 from ingest.landing.delivery import Delivery
+
+log = logging.getLogger(__name__)
+
+Results = dict[str, list[Outcome]]
+"""By delivery's key. One that was no longer pending, or that somebody else had, is absent."""
 
 _pipelines: dict[Settings, Pipeline] = {}
 _pipelines_lock = threading.Lock()
@@ -39,46 +43,76 @@ class Assignment:
     """Prefect stores no task's arguments, so the settings may travel here.
 
     It is no dataclass, which Prefect would take apart in search of futures, and Dask print in its log.
-    `patience` is the seconds to wait for the delivery if somebody else has it.
     """
 
-    def __init__(
-        self, delivery: Delivery, settings: Settings, selection: Selection, patience: float = 0
-    ) -> None:
-        self.delivery, self.settings, self.selection, self.patience = delivery, settings, selection, patience
+    def __init__(self, deliveries: Sequence[Delivery], settings: Settings, selection: Selection) -> None:
+        self.deliveries, self.settings, self.selection = deliveries, settings, selection
+        self.is_withdrawn = False
+
+    @property
+    def is_wanted(self) -> bool:
+        """A Dask worker has only a copy of this, and learns from its scheduler that the run has ended."""
+        return not (dask_cluster.task_is_withdrawn() if self.settings.dask else self.is_withdrawn)
 
 
 class ProductFailed(GranaryError):
     """Marks the task as failed in Prefect, and carries the outcomes back."""
 
-    def __init__(self, outcomes: Sequence[Outcome]) -> None:
-        super().__init__(outcomes)
-        self.outcomes = list(outcomes)
+    def __init__(self, results: Results) -> None:
+        super().__init__(results)
+        self.results = results
 
     def __str__(self) -> str:
-        return " ".join(each.error for each in self.outcomes if each.error)
+        return " ".join(each.error for outcomes in self.results.values() for each in outcomes if each.error)
+
+
+def has_failed(outcomes: Sequence[Outcome]) -> bool:
+    return any(each.status == "failed" for each in outcomes)
 
 
 @task(name="ingest-product", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
-def ingest_product(name: str, assignment: Assignment) -> list[Outcome]:
-    """The ledger does the retrying, so that it holds across runs and machines."""
+def ingest_products(name: str, assignment: Assignment) -> Results:
+    """Claims each product only when its turn comes, so that an idle worker can take those further on.
+
+    The ledger does the retrying, so that it holds across runs and machines.
+    """
     settings = assignment.settings
     pipeline = shared_pipeline(dask_cluster.on_this_worker(settings) if settings.dask else settings)
-    outcomes = _process(pipeline, assignment)
-    if any(each.status == "failed" for each in outcomes):
-        raise ProductFailed(outcomes)
-    for outcome in outcomes:
-        get_run_logger().info("%s", describe(outcome))
-    return outcomes
+    results: Results = {}
+    for delivery in assignment.deliveries:
+        if not assignment.is_wanted:
+            break
+        if not (outcomes := _process(pipeline, delivery, assignment.selection)):
+            continue
+        results[delivery.key] = outcomes
+        for outcome in () if settings.dask else outcomes:
+            log_outcome(outcome)
+        if has_failed(outcomes):
+            failure = ProductFailed({delivery.key: outcomes})
+            if len(assignment.deliveries) == 1:
+                raise failure
+            _show_failure(printable(delivery.name), failure, return_state=True)
+    if lines := [describe(outcome) for outcomes in results.values() for outcome in outcomes]:
+        get_run_logger().info("%s", "\n".join(lines))
+    return results
 
 
-def _process(pipeline: Pipeline, assignment: Assignment) -> list[Outcome]:
-    delivery, deadline = assignment.delivery, time.monotonic() + assignment.patience
-    while (outcomes := pipeline.process(delivery, selection=assignment.selection)) is None:
-        if time.monotonic() >= deadline or not pipeline.ledger.deliveries.pending([storable(delivery.key)]):
-            return []
-        time.sleep(1)
-    return outcomes
+@task(name="ingest-product", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
+def _show_failure(name: str, failure: ProductFailed) -> None:
+    """Gives a product that failed among others a failed task of its own, under its own name."""
+    raise failure
+
+
+def _process(pipeline: Pipeline, delivery: Delivery, selection: Selection) -> list[Outcome] | None:
+    try:
+        return pipeline.process(delivery, selection=selection)
+    except Exception as error:
+        log.exception("%s could not be processed.", delivery.source)
+        return [ended_early(delivery, error)]
+
+
+def ended_early(delivery: Delivery, error: object) -> Outcome:
+    return postponed(delivery, f"Its task ended early ({type(error).__name__}: {error}). It stays pending.")
 
 
 def task_runner(settings: Settings) -> TaskRunner[Any]:

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+import httpx
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 
@@ -15,12 +16,13 @@ from flows.orchestration.ingest_flows import watch_flow
 from flows.publish.pipeline import Pipeline
 from flows.watch import sweep
 from flows.watch.events import EventQueue
+from flows.watch.heartbeat import failure_noted, watching
 from ingest.errors import GranaryError, Stopped, TransientError, UsageError
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_EVENT_WAIT_SECONDS = 5
+_EVENT_WAIT_SECONDS, _RELIST_SECONDS = 5, 60
 
 
 def run_flow(call: Callable[[], T]) -> T:
@@ -28,8 +30,8 @@ def run_flow(call: Callable[[], T]) -> T:
     with ThreadPoolExecutor(1, thread_name_prefix="flow") as thread:
         try:
             return thread.submit(call).result()
-        except RuntimeError as error:
-            if "Failed to reach API" not in str(error):
+        except (RuntimeError, httpx.TransportError) as error:
+            if isinstance(error, RuntimeError) and "Failed to reach API" not in str(error):
                 raise
             raise TransientError("Cannot reach the Prefect server that PREFECT_API_URL names.") from error
 
@@ -59,22 +61,29 @@ def watch_until_stopped(
 ) -> None:
     events = EventQueue(queue, pipeline, source) if queue else None
     next_listing = time.monotonic()
-    while not pipeline.stopping.is_set():
-        try:
-            if time.monotonic() >= next_listing:
-                next_listing = time.monotonic() + interval
-                run_flow(lambda: watch_flow(source, settle))
-            elif events:
-                events.drain(wait=max(1, min(_EVENT_WAIT_SECONDS, round(next_listing - time.monotonic()))))
-                pipeline.ledger.leases.release_dead()
-                if next(sweep.ready(pipeline, source, time.time() - settle), None):
-                    run_flow(lambda: watch_flow(source, settle, listing=False))
-            else:
-                pipeline.stopping.wait(next_listing - time.monotonic())
-        except Stopped:
-            return
-        except UsageError:
-            raise
-        except Exception as error:
-            log.error("%s The watch goes on.", error, exc_info=not isinstance(error, GranaryError))
-            pipeline.stopping.wait(min(interval, _EVENT_WAIT_SECONDS))
+    with watching(pipeline.ledger, source, interval):
+        while not pipeline.stopping.is_set():
+            try:
+                with failure_noted(pipeline.ledger, source):
+                    if time.monotonic() >= next_listing:
+                        next_listing = time.monotonic() + interval
+                        run_flow(lambda: watch_flow(source, settle, period=interval))
+                    elif not events:
+                        pipeline.stopping.wait(next_listing - time.monotonic())
+                    elif _bring_work(events, pipeline, source, settle, next_listing - time.monotonic()):
+                        run_flow(lambda: watch_flow(source, settle, listing=False, period=interval))
+            except Stopped:
+                return
+            except UsageError:
+                raise
+            except Exception as error:
+                log.error("%s The watch goes on.", error, exc_info=not isinstance(error, GranaryError))
+                # Only a good listing clears the fault from `status`, so it must not be far off.
+                next_listing = min(next_listing, time.monotonic() + _RELIST_SECONDS)
+                pipeline.stopping.wait(min(interval, _EVENT_WAIT_SECONDS))
+
+
+def _bring_work(events: EventQueue, pipeline: Pipeline, source: str, settle: float, within: float) -> bool:
+    events.drain(wait=max(1, min(_EVENT_WAIT_SECONDS, round(within))))
+    pipeline.ledger.leases.release_dead()
+    return next(sweep.ready(pipeline, source, time.time() - settle), None) is not None

@@ -5,27 +5,45 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import Annotated, Any
 
+import typer
+
 from flows.logs import printable
-from flows.settings import Settings
+from flows.settings import DEFAULT_BACKLOG_AGE, Settings
 from granary.cli.framework import with_settings
-from granary.cli.options import Json, count
+from granary.cli.options import Json, count, seconds
+from ingest.errors import UsageError
+from ingest.store import normalise
 
 _LISTS = {"waiting": "Waiting for files", "retrying": "To be tried again", "failures": "Failed"}
 
 
 @with_settings()
 def status(
-    limit: Annotated[int, count(help="How many products each list shows.")] = 20, as_json: Json = False
+    limit: Annotated[int, count(help="How many products each list shows.")] = 20,
+    check: Annotated[bool, typer.Option("--check", help="Exit 1 if ingest has stalled.")] = False,
+    max_age: Annotated[
+        float | None,
+        seconds(help="The oldest that a listing or a sign of life may be. Usually its interval decides."),
+    ] = None,
+    max_backlog_age: Annotated[
+        float, seconds(help="The longest that a complete product may wait.")
+    ] = DEFAULT_BACKLOG_AGE,
+    forget: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="First drop a source that is no longer watched.")
+    ] = None,
+    as_json: Json = False,
 ) -> int:
-    """Show what is published, waiting and failed."""
+    """Show what is published, waiting and failed, and whether ingest has stalled."""
     from flows.holdings import Holdings
     from flows.operations import status as ledger_status
 
     with Holdings(Settings.resolve()) as holdings:
-        report = ledger_status.status(holdings.ledger, limit)
+        if forget and not holdings.ledger.sources.forget(normalise(forget)):
+            raise UsageError(f"The ledger has no source {normalise(forget)}. `granary status` lists them.")
+        report = ledger_status.status(holdings.ledger, limit, max_age, max_backlog_age)
         lines = [json.dumps(report)] if as_json else list(_text(report, holdings.store.location))
     print(*map(printable, lines), sep="\n")
-    return 0
+    return 1 if check and report["stalled"] else 0
 
 
 def table(rows: Sequence[Sequence[str]], align: str = "<") -> Iterator[str]:
@@ -38,6 +56,23 @@ def table(rows: Sequence[Sequence[str]], align: str = "<") -> Iterator[str]:
 
 def _text(report: dict[str, Any], store: str) -> Iterator[str]:
     yield f"Store: {store}"
+    yield from _products(report)
+    for source in report["sources"]:
+        listed = f"listed {_span(source)} ago" if source["listed_at"] else "never listed"
+        yield from ("", f"Source {source['source']}: {listed}.")
+        for watcher in (each for each in report["watchers"] if each["source"] == source["source"]):
+            yield f"  Watched by {watcher['name']}, last alive {_span(watcher)} ago."
+    if report["stalls"]:
+        yield from ("", "Stalled:", *(f"  {each}" for each in report["stalls"]))
+    if any(source["stalled"] for source in report["sources"]):
+        yield from ("", "If a source is no longer meant to be watched: `granary status --forget SOURCE`.")
+
+
+def _span(entry: dict[str, Any]) -> timedelta:
+    return timedelta(seconds=round(entry["age_seconds"]))
+
+
+def _products(report: dict[str, Any]) -> Iterator[str]:
     if not report["collections"]:
         yield "Nothing has been ingested yet."
         return
@@ -51,8 +86,7 @@ def _text(report: dict[str, Any], store: str) -> Iterator[str]:
     backlog = report["backlog"]
     yield ""
     if backlog["count"]:
-        age = timedelta(seconds=round(backlog["age_seconds"]))
-        yield f"Backlog: {backlog['count']:,}, the oldest for {age}."
+        yield f"Backlog: {backlog['count']:,}, the oldest for {_span(backlog)}."
     else:
         yield "No backlog."
     for name, heading in _LISTS.items():

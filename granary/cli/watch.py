@@ -69,7 +69,7 @@ def watch(
 
 @with_settings("Conversion", "Prefect")
 def backfill(source: Source, collections: Collections = None, start: Start = None, end: End = None) -> int:
-    """Ingest part of an archive in batches. Run it again to resume."""
+    """Ingest all or part of an archive. Run it again to resume."""
     from flows.selection import Selection
 
     source = _folder(source)
@@ -97,7 +97,7 @@ def orchestrated(
     # A wrong setting should not cost the wait for Prefect.
     with Pipeline(settings) as trial:
         trial.prepare([source])
-    with prefect_server(settings.home, with_ui) as wait_for_server:
+    with prefect_server(settings.home, with_ui, on_loss=lambda: _stop(settings)) as wait_for_server:
         from flows.orchestration.tasks import shared_pipeline
         from flows.orchestration.watcher import reporting_to_prefect
 
@@ -106,6 +106,13 @@ def orchestrated(
         with stopping_on_signals(pipeline), reporting_to_prefect():
             wait_for_server()
             yield pipeline
+        wait_for_server()  # raises if the loss of the server was what stopped the work
+
+
+def _stop(settings: Settings) -> None:
+    from flows.orchestration.tasks import shared_pipeline
+
+    shared_pipeline(settings).stop()
 
 
 def conclude(counts: Mapping[str, int]) -> int:
