@@ -14,7 +14,8 @@ from ingest.model import Dataset, Group, Layer, LazyPixels, Scene, Variable, Win
 from ingest.recipe import Recipe
 from ingest.writers import thumbnail
 from ingest.writers.cog import TILE, CogEncoder
-from ingest.writers.pyramid import strips, valid_pixels
+from ingest.writers.halving import valid_pixels
+from ingest.writers.pyramid import strips
 from ingest.writers.statistics import Tally
 from ingest.writers.zarr import write_zarr
 from ingest.written import COG, ZARR, Statistics, WrittenAsset

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from PIL import Image
 
-from ingest.writers.pyramid import valid_pixels
+from ingest.writers.halving import valid_pixels
 from ingest.written import Statistics
 
 

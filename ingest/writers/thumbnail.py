@@ -7,7 +7,8 @@ import numpy as np
 from PIL import Image
 
 from ingest.model import Variable
-from ingest.writers.pyramid import Pyramid, strips, valid_pixels
+from ingest.writers.halving import valid_pixels
+from ingest.writers.pyramid import Pyramid, strips
 
 SIDE = 512
 _SMALLEST_SIDE = 256

@@ -9,12 +9,12 @@ from ingest.cf.attributes import fill_value
 from ingest.cf.description import describe
 from ingest.geometry.grid import Grid
 from ingest.model import Group, Variable, Window
-from ingest.writers.pyramid import halve
+from ingest.writers.pyramid import Overviews, level_shapes
 from ingest.writers.zarr.arrays import ArrayWriter, Put
 from ingest.writers.zarr.documents import Document, group_document, put_documents, stored_attributes
 from ingest.writers.zarr.multiscales import (
+    SMALLEST_SIDE,
     has_overviews,
-    is_categorical,
     multiscales_attributes,
     overview_groups,
 )
@@ -130,27 +130,17 @@ def _read(variable: Variable, window: Window) -> np.ndarray:
 
 
 class _Pyramid:
-    """Feeds an image's strips to its overviews. A level's odd row waits for its partner in the next strip."""
+    """Feeds an image's strips to its overviews, which state their own transforms and so are not stretched."""
 
     def __init__(self, image: Variable, writers: Sequence[ArrayWriter]) -> None:
-        self._image, self._writers = image, writers
-        self._odd_rows: dict[int, np.ndarray] = {}
-        self._rows_seen = 0
+        self._writers = writers
+        shapes = level_shapes(image.pixels.shape, SMALLEST_SIDE) if writers else []
+        self._overviews = Overviews(image, fill_value(image), shapes, stretched=False)
 
     def add(self, strip: np.ndarray) -> None:
-        if not self._writers:
-            return
-        self._rows_seen += strip.shape[-2]
-        is_last = self._rows_seen == self._image.pixels.shape[-2]
-        for level, writer in enumerate(self._writers):
-            if level in self._odd_rows:
-                strip = np.concatenate([self._odd_rows.pop(level), strip], axis=-2)
-            if strip.shape[-2] % 2 and not is_last:
-                strip, self._odd_rows[level] = strip[..., :-1, :], strip[..., -1:, :].copy()
-            if not strip.size:
-                return
-            strip = halve(strip, fill_value(self._image), is_categorical(self._image))
-            writer.add(strip)
+        if self._writers:
+            for level, rows in self._overviews.add(strip.reshape(-1, *strip.shape[-2:])):
+                self._writers[level - 1].add(rows.reshape(*strip.shape[:-2], *rows.shape[1:]))
 
 
 def _check_dimensions(group: Group, inherited: Mapping[str, int]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from ingest.cf.georeference import conventions
 from ingest.geometry.grid import Grid
 from ingest.model import Group, Variable
+from ingest.writers.pyramid import is_categorical
 
 SMALLEST_SIDE = 256
 """Halving stops once the image fits a map tile."""
@@ -52,10 +53,6 @@ def overview_groups(group: Group, grid: Grid) -> dict[str, Group]:
 
 def has_overviews(group: Group, variable: Variable) -> bool:
     return group.is_image(variable) and variable.pixels.dtype.kind in "biuf"
-
-
-def is_categorical(image: Variable) -> bool:
-    return bool(image.flags) or image.pixels.dtype.kind == "b"
 
 
 def multiscales_attributes(group: Group, levels: dict[str, Group]) -> dict[str, Any]:

@@ -106,11 +106,32 @@ def test_the_place_is_exact(tmp_path, crs, transform):
 def test_overviews_average_values_and_sample_flags(tmp_path):
     pixels = np.tile(np.array([[10, 0], [30, 20]], np.uint8), (600, 550))
     flags = (BitField("kind", 0, 8, {10: "ten"}),)
-    for variable, expected in (({}, 20), ({"flags": flags}, 10)):
-        path = write(tmp_path / f"{expected}.tif", pixels, **variable)
+    for variable, expected in (({}, [20, 20]), ({"flags": flags}, [10, 20])):
+        path = write(tmp_path / f"{expected[0]}.tif", pixels, **variable)
         for level, shape in enumerate([(600, 550), (300, 275)]):
             with rasterio.open(path, overview_level=level) as overview:
-                assert np.array_equal(overview.read(1), np.full(shape, expected))
+                assert np.array_equal(overview.read(1), np.full(shape, expected[level]))
+
+
+@pytest.mark.parametrize(("shape", "dtype"), [((4903, 5563), "u1"), ((2049, 1281), "u2")])
+def test_a_feature_stays_in_place_at_every_level(tmp_path, shape, dtype):
+    pixels, spots = np.ones(shape, dtype), np.outer([0.1, 0.5, 0.9], shape).astype(int)
+    profile = np.exp(-(np.arange(-96, 97) ** 2) / (2 * 24**2))
+    for row, column in spots:
+        pixels[row - 96 : row + 97, column - 96 : column + 97] += np.rint(
+            250 * np.outer(profile, profile)
+        ).astype(dtype)
+    path = write(tmp_path / "a.tif", pixels)
+    for level in range(4 if dtype == "u1" else 3):
+        with rasterio.open(path, overview_level=level) as overview:
+            weights, transform = overview.read(1) - 1.0, overview.transform
+        rows, columns = np.nonzero(weights)
+        xs, ys = transform * (columns + 0.5, rows + 0.5)
+        for row, column in spots:
+            x, y = rasterio.Affine(*NORTH_UP) * (column + 0.5, row + 0.5)
+            near = np.hypot(xs - x, ys - y) < 2500
+            found = np.average([xs[near], ys[near]], axis=1, weights=weights[rows, columns][near])
+            assert found == pytest.approx([x, y], abs=15 / 4)
 
 
 def test_colour_images_keep_their_channels(tmp_path):

@@ -20,7 +20,6 @@ from zarr.buffer.cpu import Buffer
 from ingest.geometry.grid import Grid
 from ingest.geometry.swath import Swath
 from ingest.model import RADIANCE, Band, BitField, Group, LazyPixels, Variable
-from ingest.writers.pyramid import halve
 from ingest.writers.zarr import chunking, write_zarr
 from tests.support.shared import shared
 
@@ -241,9 +240,11 @@ def test_overviews_halve_the_image_whatever_its_strips(monkeypatch, strip_bytes)
     layout = tree.attrs["multiscales"]["layout"]
     assert [level["spatial:shape"] for level in layout] == [[45, 1031], [23, 516], [12, 258], [6, 129]]
     for level in layout[1:]:
-        values = halve(values, 0, False)
+        even = np.ma.masked_equal(np.pad(values, [(0, side % 2) for side in values.shape], "edge"), 0)
+        means = even.reshape(len(even) // 2, 2, -1, 2).mean(axis=(1, 3))
+        values = np.floor(means + 0.5).filled(0)
         np.testing.assert_array_equal(tree[level["asset"]], values)
-    np.testing.assert_array_equal(tree["overview_8/qa"], flags.pixels[::8, ::8])
+    np.testing.assert_array_equal(tree["overview_8/qa"], flags.pixels[3::8, 3::8])
     assert tree["overview_8/x_8"][0] == 300_080
 
 
