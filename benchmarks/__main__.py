@@ -13,6 +13,7 @@ PARTS = {
     "l1t": l1t.l1t,
     "workers": l1t.two_workers,
     "hisui": cubes_and_swaths.hisui,
+    "zarr-encoders": cubes_and_swaths.zarr_encoders,
     "l1a": cubes_and_swaths.aster_l1a,
     "gosat2": cubes_and_swaths.gosat2,
     "watch": overheads.watch,

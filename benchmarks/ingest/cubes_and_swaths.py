@@ -33,6 +33,21 @@ def hisui(bench: Bench) -> Iterator[Row]:
     yield below("HISUI L1G, peak memory", ours.memory, "MB", 600)
 
 
+def zarr_encoders(bench: Bench) -> Iterator[Row]:
+    """Granary keeps its own encoder only while the libraries cost a fifth more, in CPU or in memory."""
+    for mission, title in (("hisui", "HISUI L1G"), ("aster", "ASTER L1A")):
+        program: Command = [sys.executable, "-m", "benchmarks.ingest.through_zarr"]
+        folder = inputs.full_size(bench, mission)
+        costs = bench.compare(
+            {name: [[*program, name, folder, bench.out]] for name in ("granary", "zarr", "zarrs")}
+        )
+        ours = costs.pop("granary")
+        for name, cost in costs.items():
+            cpu = f"{cost.cpu:.2f} s against {ours.cpu:.2f} s: {cost.cpu / ours.cpu:.2f}"
+            memory = f"{cost.memory:.0f} MB against {ours.memory:.0f} MB: {cost.memory / ours.memory:.2f}"
+            yield Row(f"{title} through {name}, to our encoder", f"{cpu}; {memory}")
+
+
 def aster_l1a(bench: Bench) -> Iterator[Row]:
     (granule,) = inputs.full_size(bench, "aster").glob("*.hdf")
 
