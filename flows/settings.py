@@ -14,7 +14,7 @@ DEFAULT_SETTLE = 10.0
 DEFAULT_GRACE = 24 * 3600.0
 DEFAULT_BACKLOG_AGE = 3600.0
 
-Topic = Literal["Places", "Conversion", "Prefect", "Serving", "Log"]
+Topic = Literal["Places", "Conversion", "Prefect", "Serving", "Fetching", "Log"]
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,9 @@ class Settings:
     )
     public_url: str | None = _setting(
         "Serving", "URL", "The API's address as clients see it, behind a proxy.", None
+    )
+    cmr_url: str = _setting(
+        "Fetching", "URL", "The address of NASA's catalog.", "https://cmr.earthdata.nasa.gov/search"
     )
     log_format: str = _setting("Log", ("text", "json"), "The form of the log on standard error.", "text")
     log_level: str = _setting("Log", ("debug", "info", "warning", "error"), "How much is logged.", "info")

@@ -26,7 +26,17 @@ Schedule = CronSchedule | IntervalSchedule
 
 NEVER = "never"
 # Never the catalog, whose address may hold a password, nor the home, which is a folder of one machine.
-_SENT_IF_GIVEN = ("format", "compression", "cloud_threshold", "workers", "timeout", "lease", "batch", "dask")
+_SENT_IF_GIVEN = (
+    "format",
+    "compression",
+    "cloud_threshold",
+    "workers",
+    "timeout",
+    "lease",
+    "batch",
+    "dask",
+    "cmr_url",
+)
 # With a fixed start, deploying again does not put the next run off.
 _INTERVALS_FROM = datetime(2024, 1, 1, tzinfo=UTC)
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 1, 366 * 86_400

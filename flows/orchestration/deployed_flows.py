@@ -1,8 +1,9 @@
 """The flows that a work pool's workers run. Catalog and credentials come from the worker's environment."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from datetime import UTC, date, datetime
 from itertools import pairwise
 
@@ -16,6 +17,7 @@ from prefect.logging.handlers import APILogHandler
 from prefect.runtime import deployment, flow_run
 
 from flows import logs
+from flows.fetch import Fetch, tally
 from flows.holdings import Holdings
 from flows.operations import prune as pruning
 from flows.operations import verify as verifying
@@ -27,6 +29,7 @@ from flows.settings import DEFAULT_SETTLE, Settings
 from flows.watch.heartbeat import failure_noted, watching
 from flows.wording import count_of
 from ingest.errors import GranaryError
+from ingest.landing.nasa.cmr import Query
 from ingest.store import normalise
 
 log = logging.getLogger(__name__)
@@ -54,6 +57,34 @@ def backfill(
     """Publish an archive that is already in place. Run it again to resume."""
     with _running():
         return backfill_flow.fn(prefix, collections, start, end)
+
+
+@flow(name="granary-fetch", persist_result=False)
+def fetch(
+    target: str,
+    collection: str,
+    bbox: list[float],
+    start: date,
+    end: date | None = None,
+    max_cloud: float | None = None,
+    limit: int | None = None,
+) -> dict[str, int]:
+    """Land ASTER granules from NASA, up to today unless `end` is given. Workers need EARTHDATA_TOKEN."""
+    query = Query(collection, bbox, start, end or max(start, datetime.now(UTC).date()), max_cloud, limit)
+    counts: Counter[str] = Counter()
+    size, failures = 0, []
+    with _running() as settings, closing(Fetch(target, query, settings).results()) as results:
+        for result in results:
+            counts[result.status] += 1
+            size += result.bytes
+            if result.error:
+                failures.append(f"{result.id}: {result.error}")
+            if result.error or result.files:
+                log.info("%s", logs.printable(str(result)))
+    _summarise(tally(counts, size), failures)
+    if failures:
+        raise GranaryError(f"{tally(counts, size)} The first failure is {failures[0]}")
+    return dict(counts)
 
 
 @flow(name="granary-verify", persist_result=False)

@@ -30,12 +30,12 @@ def verify(sidecar: Path, listings: Iterable[Listing], files: Sequence[Path]) ->
         path = present.get(listing.name.casefold())
         if path is None or path == sidecar or not listing.checksum:
             continue
-        actual = _checksum(path, listing.algorithm.upper().replace("-", ""))
+        actual = _checksum(path, listing.algorithm)
         if actual is None:
             warnings.append(
                 f"{sidecar.name}: the “{listing.algorithm}” checksum of {path.name} is not checked."
             )
-        elif actual.lstrip("0") != listing.checksum.lower().lstrip("0"):
+        elif not _agree(actual, listing):
             cause = (
                 f"its {listing.algorithm} checksum is {actual}, but {sidecar.name} lists {listing.checksum}"
             )
@@ -46,7 +46,18 @@ def verify(sidecar: Path, listings: Iterable[Listing], files: Sequence[Path]) ->
     return warnings
 
 
+def matches(path: Path, listing: Listing) -> bool | None:
+    """None if the listing gives no checksum of a known kind."""
+    actual = _checksum(path, listing.algorithm) if listing.checksum else None
+    return None if actual is None else _agree(actual, listing)
+
+
+def _agree(actual: str, listing: Listing) -> bool:
+    return actual.lstrip("0") == listing.checksum.lower().lstrip("0")
+
+
 def _checksum(path: Path, algorithm: str) -> str | None:
+    algorithm = algorithm.upper().replace("-", "")
     if algorithm in ("CKSUM", "POSIX"):
         return str(_posix_cksum(path))
     if algorithm not in _DIGESTS:

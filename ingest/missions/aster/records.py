@@ -32,12 +32,6 @@ def read_record(path: Path) -> Sidecar | None:
         (str(attribute.get("Name")), attribute.get("Values"))
         for attribute in _objects(record.get("AdditionalAttributes"))
     ]
-    files = [
-        file
-        for granule in _objects(record.get("DataGranule"))
-        for entry in _objects(granule.get("ArchiveAndDistributionInformation"))
-        for file in (entry, *_objects(entry.get("Files")))
-    ]
     # Each band's file is named in an attribute too, which a shortened record keeps.
     named = [
         Listing(str(name), "", "", "")
@@ -47,7 +41,16 @@ def read_record(path: Path) -> Sidecar | None:
     ]
     versions = [("VersionID", each.get("Version")) for each in _objects(record.get("CollectionReference"))]
     fields = Fields([*attributes, *versions, *_leaves("", record)])
-    return Sidecar(path, fields, document, (*map(_listing, files), *named))
+    return Sidecar(path, fields, document, (*listed_files(record), *named))
+
+
+def listed_files(record: Json) -> list[Listing]:
+    return [
+        _listing(file)
+        for granule in _objects(record.get("DataGranule"))
+        for entry in _objects(granule.get("ArchiveAndDistributionInformation"))
+        for file in (entry, *_objects(entry.get("Files")))
+    ]
 
 
 def _parse(path: Path) -> Any:

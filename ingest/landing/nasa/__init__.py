@@ -1,0 +1,1 @@
+"""Bringing ASTER granules from NASA's archive to a landing folder."""
