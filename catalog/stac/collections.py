@@ -29,20 +29,23 @@ def root_catalog(collection_ids: Iterable[str]) -> Json:
     return catalog.to_dict(include_self_link=False, transform_hrefs=False)
 
 
-def widen(definition: Collection, stored: Json | None, item: Json) -> Json:
-    """The collection once it holds this item too. It equals `stored` if the item adds nothing."""
-    properties = item["properties"]
-    times = [
-        properties[name] for name in ("datetime", "start_datetime", "end_datetime") if properties.get(name)
-    ]
-    boxes = [item["bbox"]] if item.get("bbox") else []
+def widen(definition: Collection, stored: Json | None, *items: Json) -> Json:
+    """The collection once it holds these items too. It equals `stored` if they add nothing."""
+    times, boxes, summaries, item_assets = [], [], {}, {}
     if stored:
         times += stored["extent"]["temporal"]["interval"][0]
         boxes += stored["extent"]["spatial"]["bbox"]
+        summaries, item_assets = copy.deepcopy(stored.get("summaries", {})), dict(stored["item_assets"])
+    for item in items:
+        properties = item["properties"]
+        times += filter(None, map(properties.get, ("datetime", "start_datetime", "end_datetime")))
+        boxes += [item["bbox"]] if item.get("bbox") else []
+        _summarise(summaries, properties)
+        item_assets |= {
+            key: _item_asset(each) for key, each in item["assets"].items() if key not in item_assets
+        }
     moments = [datetime.fromisoformat(time) for time in times]
-    summaries = _summaries(stored.get("summaries", {}) if stored else {}, properties)
-    item_assets = {key: _item_asset(asset) for key, asset in item["assets"].items()}
-    item_assets = dict(sorted((item_assets | (stored["item_assets"] if stored else {})).items()))
+    item_assets = dict(sorted(item_assets.items()))
 
     collection = pystac.Collection(
         id=definition.id,
@@ -76,8 +79,7 @@ def widen(definition: Collection, stored: Json | None, item: Json) -> Json:
     return json.loads(json.dumps(document, default=dict))
 
 
-def _summaries(stored: Json, properties: Json) -> Json:
-    summaries = copy.deepcopy(stored)
+def _summarise(summaries: Json, properties: Json) -> None:
     for name in _LISTED:
         if (value := properties.get(name)) is not None:
             summaries[name] = sorted(
@@ -87,7 +89,6 @@ def _summaries(stored: Json, properties: Json) -> Json:
         if (value := properties.get(name)) is not None:
             values = [value, *summaries.get(name, {}).values()]
             summaries[name] = {"minimum": min(values), "maximum": max(values)}
-    return summaries
 
 
 def _item_asset(asset: Json) -> Json:

@@ -4,6 +4,7 @@ granary.json                                the store's format version
 catalog.json
 <collection>/collection.json
 <collection>/<id>/<id>.json                 the item; its asset hrefs are relative to its folder
+<collection>/<id>/record-<time>-<kind>.json.gz   proves and restores the item and its receipt
 <collection>/<id>/<revision>/B01.tif        assets, never changed once written
 <collection>/<id>/<revision>/receipt.json   the sources, and each file's size and checksum
 """
@@ -12,7 +13,7 @@ import posixpath
 from collections.abc import Mapping
 from typing import Any
 
-STORE_FORMAT = 1
+STORE_FORMAT = 2
 MARKER_KEY = "granary.json"
 CATALOG_KEY = "catalog.json"
 RECEIPT_NAME = "receipt.json"

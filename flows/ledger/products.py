@@ -42,6 +42,13 @@ def revision(session: Session, collection: str, item_id: str) -> str | None:
     return rows[0][0] if rows else None
 
 
+def acquisition(session: Session, collection: str, item_id: str) -> str | None:
+    rows = session.rows(
+        "SELECT acquisition FROM products WHERE collection = ? AND id = ?", collection, item_id
+    )
+    return rows[0][0] if rows else None
+
+
 def keys(database: Database) -> Iterator[tuple[str, str]]:
     query = f"SELECT collection, id FROM products WHERE (collection, id) > (?, ?) ORDER BY 1, 2 LIMIT {_PAGE}"
     rows = database.read(query, "", "")

@@ -45,6 +45,17 @@ _FORMAT_2 = """
 -- What each item is and was made from
 
 -- Withdrawal and repair
+CREATE TABLE absences (
+    collection TEXT COLLATE "C",
+    id TEXT COLLATE "C",
+    name TEXT COLLATE "C",                  -- of the record in the item's folder
+    kind TEXT NOT NULL,                     -- removed or lost
+    acquisition TEXT,
+    since DOUBLE PRECISION NOT NULL,
+    record TEXT NOT NULL,                   -- a copy of it, in Base64
+    PRIMARY KEY (collection, id, name)
+);
+CREATE INDEX absent_acquisitions ON absences (collection, acquisition);
 
 -- Sources and watchers
 CREATE TABLE sources (

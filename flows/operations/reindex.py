@@ -1,149 +1,138 @@
-"""Rebuilding the index and the ledger from the store."""
+"""Restoring each of store, index and ledger from the others."""
 
-from collections.abc import Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
-from catalog.stac.collections import root_catalog, widen
-from catalog.stac.versions import with_versions
 from catalog.stored import layout
 from catalog.stored.documents import DamagedDocument
-from catalog.stored.receipts import Receipt
+from flows.copies import extents, mend, walk
+from flows.copies.examine import Copies, Key, examine, unlinked
+from flows.copies.faults import describe_loss
+from flows.copies.locks import lock_item
 from flows.holdings import Holdings
 from flows.ledger import deliveries, products
-from flows.operations import STORE_THREADS
+from flows.ledger.database import Session
 from flows.outcome import Outcome
-from flows.publish.commit import lock_collection, lock_item, register
 from ingest.errors import UsageError
 from ingest.landing.delivery import Delivery
-from ingest.landing.discovery import batches
 from ingest.missions import collections
-
-Json = dict[str, Any]
-Key = tuple[str, str]
+from ingest.store import Inaccessible
 
 
 @dataclass
 class Reindexing:
     items: int = 0
     removed: int = 0
-    """Items that the index or the ledger had and the store has not. Their sources will be ingested again."""
+    """Items that the index or the ledger had, and that the store has lost or says were removed."""
+    mended: int = 0
+    """Items whose JSON in the store was missing, damaged or old."""
     problems: list[str] = field(default_factory=list)
 
 
 @dataclass
-class _Doubts:
+class _Later:
     """Items that need a second look once all are in."""
 
-    damaged: set[Key] = field(default_factory=set)
-    stale: set[Key] = field(default_factory=set)
-    """The ledger knew another revision, as after a backup is restored."""
+    absent: set[Key] = field(default_factory=set)
+    reopened: set[Key] = field(default_factory=set)
+    """Their sources must be read again, as after a backup is restored."""
     linked: set[Key] = field(default_factory=set)
 
 
 def reindex(holdings: Holdings, *, force: bool = False) -> Reindexing:
-    """`force` lets an empty store empty the index and the ledger."""
-    result, doubts, documents = Reindexing(), _Doubts(), holdings.documents
-    if not force and not documents.identity() and next(products.keys(holdings.ledger.database), None):
-        raise UsageError(f"There is no store at {holdings.store.location}. To start a new one, add --force.")
-    holdings.pair(adopt=True)
-    with ThreadPoolExecutor(STORE_THREADS) as threads:
-        for collection in documents.collection_ids(collections()):
-            is_described = _index_collection(holdings, collection)
-            rebuilt = None
-            for batch in batches(documents.item_ids(collection), 100):
-                for item in _restore(holdings, threads, collection, sorted(batch), result, doubts):
-                    if not is_described:
-                        rebuilt = widen(collections()[collection], rebuilt, item)
-            if rebuilt:
-                documents.write(layout.collection_key(collection), rebuilt)
-                _index_collection(holdings, collection)
-    absent = _drop_absent(holdings, result.items, doubts.damaged)
-    result.removed = len(absent)
-    if absent or doubts.stale:
-        holdings.ledger.deliveries.reopen(absent | doubts.stale)
-    names = documents.collection_ids()
-    for indexed in holdings.index.collections():
-        if indexed["id"] not in names:
-            holdings.index.delete_collection(indexed["id"])
-    documents.write(layout.CATALOG_KEY, root_catalog(names))
-    _relink_versions(holdings, doubts.linked)
+    """`force` takes the store as it is: it may be another or an empty one, and what it lost is forgotten."""
+    database, result, later = holdings.ledger.database, Reindexing(), _Later()
+    identity = _identity(holdings, force)
+    look = partial(_accepting_losses, holdings) if force else lambda copies: copies
+    walk.secure_all(holdings, result.problems, partial(_restore, holdings, result, later), look)
+    for key in sorted(later.absent):
+        with database.transaction() as session:
+            lock_item(session, *key)
+            if not (copies := look(examine(holdings, session, key))).live:
+                mend.secure(holdings, session, copies)
+                result.removed += mend.withdraw(holdings, session, copies)
+    if later.reopened:
+        holdings.ledger.deliveries.reopen(later.reopened)
+    # A crash, or a lost ledger, may have left two processings unlinked, or one linked to nothing.
+    for key in sorted({*later.linked, *products.reprocessed(database)}):
+        with suppress(Inaccessible), database.transaction() as session:  # It is among the problems.
+            if acquisition := products.acquisition(session, *key):
+                mend.relink(holdings, session, key[0], acquisition)
+    _refit_collections(holdings, result)
+    holdings.adopt(identity)
     return result
 
 
-def _index_collection(holdings: Holdings, collection: str) -> bool:
-    with holdings.ledger.database.transaction() as session, suppress(DamagedDocument):
-        lock_collection(session, collection)
-        if stored := holdings.documents.read(layout.collection_key(collection)):
-            holdings.index.put_collection(stored)
-            return True
-    if collection not in collections():
-        raise UsageError(f"The collection {collection} cannot be rebuilt: its reader is not installed.")
-    return False
+def _identity(holdings: Holdings, force: bool) -> str | None:
+    """The id that store and ledger are to share."""
+    identity = None
+    with suppress(DamagedDocument):
+        identity = holdings.documents.identity()
+    if not holdings.mismatch() or not holdings.has_history():
+        return identity
+    if holdings.knows_the_items():
+        return holdings.paired_with() or identity
+    if not force:
+        if identity:
+            raise UsageError(str(holdings.mismatch()))
+        raise UsageError(f"There is no store at {holdings.store.location}. To start a new one, add --force.")
+    holdings.ledger.database.write("DELETE FROM absences")
+    return identity
+
+
+def _accepting_losses(holdings: Holdings, copies: Copies) -> Copies:
+    """Files that may be all that is left of an item are given up only by `remove`."""
+    if copies.good is None and any(holdings.store.folders(layout.item_folder(*copies.key))):
+        return copies
+    return replace(copies, losses=[])
 
 
 def _restore(
-    holdings: Holdings,
-    threads: Executor,
-    collection: str,
-    ids: Sequence[str],
-    result: Reindexing,
-    doubts: _Doubts,
-) -> list[Json]:
+    holdings: Holdings, result: Reindexing, later: _Later, session: Session, batch: list[Copies]
+) -> None:
     items = []
-    with holdings.ledger.database.transaction() as session:
-        for item_id in ids:
-            lock_item(session, collection, item_id)
-        for item_id, found in zip(ids, threads.map(partial(_read, holdings, collection), ids), strict=True):
-            if isinstance(found, DamagedDocument):
-                result.problems.append(f"{found} The next run ingests its source again.")
-                doubts.damaged.add((collection, item_id))
-            elif found:
-                item, receipt = found
-                items.append(item)
-                if products.revision(session, collection, item_id) not in (None, receipt.revision):
-                    doubts.stale.add((collection, item_id))
-                if with_versions(item, [item_id]) != item:
-                    doubts.linked.add((collection, item_id))
-                products.record(session, item, receipt)
-                if receipt.delivery:
-                    outcome = Outcome("published", receipt.source, collection, item_id)
-                    deliveries.restore(session, Delivery.from_json(receipt.delivery), receipt.recipe, outcome)
-        holdings.index.put_items(items)
+    for copies in batch:
+        key, live = copies.key, copies.live
+        result.problems += [f"{'/'.join(key)}: {describe_loss(loss)}" for loss in copies.losses]
+        if copies.losses or copies.revision not in (None, live and live.receipt.revision):
+            later.reopened.add(key)
+        if not live:
+            if (
+                copies.stored.item
+                or copies.stored.is_item_damaged
+                or copies.revision
+                or copies.indexed is not None
+            ):
+                later.absent.add(key)
+            continue
+        item = copies.stored.item
+        if not item or unlinked(item) != unlinked(live.item):
+            item = mend.write_item(holdings, copies, [key[1]])
+            result.mended += 1
+        if item != unlinked(item):
+            later.linked.add(key)
+        items.append(item)
+        products.record(session, item, live.receipt)
+        if live.receipt.delivery:
+            outcome = Outcome("published", live.receipt.source, *key)
+            deliveries.restore(
+                session, Delivery.from_json(live.receipt.delivery), live.receipt.recipe, outcome
+            )
+    holdings.index.put_items(items)
     result.items += len(items)
-    return items
 
 
-def _read(holdings: Holdings, collection: str, item_id: str) -> tuple[Json, Receipt] | DamagedDocument | None:
-    try:
-        item = holdings.documents.item(collection, item_id)
-        return (item, holdings.documents.receipt(item)) if item else None
-    except DamagedDocument as error:
-        return error
-
-
-def _drop_absent(holdings: Holdings, restored: int, damaged: set[Key]) -> set[Key]:
-    database, absent = holdings.ledger.database, set(damaged)
-    for keys in (lambda: products.keys(database), holdings.index.item_keys):
-        if sum(1 for _ in keys()) != restored:
-            absent.update(key for key in keys() if not holdings.documents.has_item(*key))
-    for key in absent:
-        with database.transaction() as session:
-            lock_item(session, *key)
-            if not holdings.documents.published(*key):
-                products.forget(session, *key)
-                holdings.index.delete_item(*key)
-    return absent
-
-
-def _relink_versions(holdings: Holdings, linked: set[Key]) -> None:
-    """A crash, or a lost ledger, may have left two processings unlinked, or one linked to nothing."""
-    database = holdings.ledger.database
-    for key in sorted({*linked, *products.reprocessed(database)}):
-        with database.transaction() as session:
-            lock_item(session, *key)
-            if live := holdings.documents.published(*key):
-                register(holdings, session, *live, is_stored=True)
+def _refit_collections(holdings: Holdings, result: Reindexing) -> None:
+    used = holdings.ledger.database.read("SELECT DISTINCT collection FROM products")
+    names = {*holdings.documents.collection_ids(collections()), *(name for (name,) in used)}
+    for name in sorted(names | {each["id"] for each in holdings.index.collections()}):
+        try:
+            if not extents.refit(holdings, name):
+                result.problems.append(
+                    f"The collection {name} cannot be rebuilt: its reader is not installed."
+                )
+        except Inaccessible as error:
+            result.problems.append(str(error))
+    with holdings.ledger.database.transaction() as session:
+        extents.write_root(holdings, session)

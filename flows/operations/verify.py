@@ -1,27 +1,27 @@
 """Comparing store, index and ledger. It changes nothing, and is safe beside running workers."""
 
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import shlex
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from catalog.stac.collections import root_catalog
 from catalog.stored import layout
-from catalog.stored.documents import DamagedDocument
-from catalog.stored.receipts import Receipt
+from catalog.stored.documents import DamagedDocument, Held
+from flows.copies import extents, walk
+from flows.copies.examine import Key
+from flows.copies.faults import REINDEX, diagnose
+from flows.copies.locks import lock_collection
 from flows.holdings import Holdings
-from flows.ledger import products
-from flows.ledger.database import Session
-from flows.operations import STORE_THREADS
-from flows.publish.commit import lock_acquisition, lock_collection, lock_item
+from flows.operations.assets import file_faults
 from flows.wording import count_of
-from ingest.checksums import checksum
 from ingest.landing.discovery import batches
-from ingest.missions import collections
+from ingest.store import Inaccessible
 
-_PIECE = 16 << 20
-_REINDEX = "Run `granary reindex`."
+Json = dict[str, Any]
 
 
 @dataclass
@@ -38,104 +38,83 @@ class Verification:
 
 def verify(holdings: Holdings, *, checksums: bool = True) -> Verification:
     """Without `checksums` the assets' sizes are compared, and their content is not fetched."""
-    result = Verification()
-    holdings.documents.identity()
-    stored_collections = holdings.documents.collection_ids(collections())
-    in_order = 0
-    with ThreadPoolExecutor(STORE_THREADS) as threads:
-        for collection in stored_collections:
-            before = result.items
-            for batch in batches(holdings.documents.item_ids(collection), 200):
-                for checked in threads.map(partial(_check_item, holdings, checksums, collection), batch):
-                    result.items += checked.items
-                    result.files += checked.files
-                    result.differences += checked.differences
-                    in_order += bool(checked.items and not checked.differences)
-            if result.items > before:
-                result.differences += _check_collection(holdings, collection)
-    places = (
-        ("ledger", lambda: products.keys(holdings.ledger.database)),
-        ("index", holdings.index.item_keys),
-    )
-    for place, keys in places:
-        # Each item in order is in both, so an equal count leaves no room for others.
-        if sum(1 for _ in keys()) != in_order:
-            result.differences += _absent_from_store(holdings, place, keys())
+    result, unreadable = Verification(), list[str]()
+    mismatch = holdings.mismatch()
+    check = partial(_check_item, holdings, checksums, not holdings.is_of_first_format())
+    covered: dict[str, bool] = {}
+    for batch in batches(walk.each(check, walk.all_keys(holdings, unreadable), unreadable), 500):
+        items = defaultdict(list)
+        for live, differences in batch:
+            result.differences += differences
+            if live:
+                result.items += 1
+                result.files += len(live.receipt.files)
+                items[live.item["collection"]].append(live.item)
+        for name, own in items.items():
+            covered[name] = covered.get(name, True) and _is_covered(holdings, name, own)
+    try:
+        result.differences += _check_collections(holdings, covered)
+    except Inaccessible as error:
+        unreadable.append(str(error))
+    result.differences += [f"{each} Let Granary read it, and verify again." for each in unreadable]
+    result.differences += [mismatch] if mismatch else []
     return result
 
 
-def _check_item(holdings: Holdings, checksums: bool, collection: str, item_id: str) -> Verification:
-    name = f"{collection}/{item_id}"
-    try:
-        if (item := holdings.documents.item(collection, item_id)) is None:
-            return Verification()
-        receipt = holdings.documents.receipt(item)
-        with holdings.ledger.database.transaction(write=False) as session:
-            differences = _compare_records(holdings, session, item, receipt)
-        if differences:
-            # A worker may be half-way through its commit. Wait for it, and look again.
-            with holdings.ledger.database.transaction() as session:
-                lock_item(session, collection, item_id)
-                lock_acquisition(session, collection, receipt.acquisition)
-                item, receipt = holdings.documents.published(collection, item_id) or (item, receipt)
-                differences = _compare_records(holdings, session, item, receipt)
-    except DamagedDocument as error:
-        return Verification(1, 0, [f"{name}: {error} Ingest its source again with --force."])
-    mend = f"Ingest {receipt.source.partition('!/')[0]} again with --force."
-    differences += [f"{fault}. {mend}" for fault in _compare_files(holdings, item, receipt, checksums)]
-    return Verification(1, len(receipt.files), [f"{name}: {difference}" for difference in differences])
+def _check_item(
+    holdings: Holdings, checksums: bool, needs_record: bool, key: Key
+) -> tuple[Held | None, list[str]]:
+    while True:
+        copies, differences = diagnose(holdings, key, needs_record=needs_record)
+        if not (live := copies.live):
+            break
+        entries = {entry.key: entry for entry in holdings.store.entries(f"{layout.item_folder(*key)}/")}
+        read = live.receipt.files.keys() if checksums else frozenset()
+        faults = list(file_faults(holdings.store, live, entries, read, validate=True))
+        # It may have been replaced or removed, and then pruned, while its files were read.
+        if not faults or diagnose(holdings, key, needs_record=needs_record)[0].live == live:
+            differences += [f"{fault}. {_remedy(key, live)}" for fault in faults]
+            break
+    return live, [f"{'/'.join(key)}: {difference}" for difference in differences]
 
 
-def _compare_records(
-    holdings: Holdings, session: Session, item: dict[str, Any], receipt: Receipt
-) -> list[str]:
-    key = item["collection"], item["id"]
-    held = {
-        "ledger": (products.revision(session, *key), receipt.revision),
-        "index": (holdings.index.get_item(*key), item),
-    }
-    return [
-        f"the {place} {'lacks it' if found is None else 'differs from the store'}. {_REINDEX}"
-        for place, (found, expected) in held.items()
-        if found != expected
-    ]
+def _remedy(key: Key, live: Held) -> str:
+    quoted = key[1].replace("'", "''")
+    which = f"id = '{quoted}'"
+    which = shlex.quote(which) if set(which) & set('"$`\\!') else f'"{which}"'
+    return (
+        f"Run `granary reprocess --all --collection {key[0]} --filter {which}`. "
+        f"If {live.receipt.source.partition('!/')[0]} has moved, ingest it again with --force."
+    )
 
 
-def _compare_files(
-    holdings: Holdings, item: dict[str, Any], receipt: Receipt, checksums: bool
-) -> Iterator[str]:
-    store, folder = holdings.store, layout.item_folder(item["collection"], item["id"])
-    for key, asset in item["assets"].items():
-        path = asset["href"].removeprefix("./")
-        listed = receipt.files.get(path) or receipt.files.get(f"{path}/zarr.json")
-        if not listed or asset.get("file:checksum", listed[1]) != listed[1]:
-            yield f"its asset {key} is not the one in its receipt"
-    sizes = {entry.key: entry.size for entry in store.entries(f"{folder}/")}
-    for path, (size, expected) in receipt.files.items():
-        key = f"{folder}/{path}"
-        if key not in sizes:
-            yield f"{path} is missing"
-        elif sizes[key] != size:
-            yield f"{path} has {sizes[key]:,} bytes, not {size:,}"
-        elif (
-            checksums
-            and checksum(store.read(key, at, at + _PIECE) for at in range(0, size, _PIECE)) != expected
-        ):
-            yield f"{path} fails its checksum"
+def _is_covered(holdings: Holdings, name: str, items: list[Json]) -> bool:
+    with suppress(Inaccessible):
+        stored = extents.stored_collection(holdings, name)
+        if stored and not extents.covers(stored, items):
+            # An item may have been removed since it was read.
+            live = (holdings.documents.published(name, item["id"]) for item in items)
+            return extents.covers(stored, [found[0] for found in live if found])
+    return True
 
 
-def _check_collection(holdings: Holdings, collection: str) -> list[str]:
-    stored = None
-    with holdings.ledger.database.transaction() as session, suppress(DamagedDocument):
-        lock_collection(session, collection)
-        stored = holdings.documents.read(layout.collection_key(collection))
-        if stored and stored == holdings.index.get_collection(collection):
-            return []
-    fault = "differs between the index and the store" if stored else "is missing from the store, or damaged"
-    return [f"{collection}: the collection {fault}. {_REINDEX}"]
-
-
-def _absent_from_store(holdings: Holdings, place: str, keys: Iterable[tuple[str, str]]) -> Iterator[str]:
-    for collection, item_id in keys:
-        if not holdings.documents.has_item(collection, item_id):
-            yield f"{collection}/{item_id}: the {place} has it and the store does not. {_REINDEX}"
+def _check_collections(holdings: Holdings, covered: dict[str, bool]) -> Iterator[str]:
+    documents, index = holdings.documents, holdings.index
+    for name in sorted({*covered, *(each["id"] for each in index.collections())}):
+        with holdings.ledger.database.transaction() as session:
+            lock_collection(session, name)
+            stored, indexed = extents.stored_collection(holdings, name), index.get_collection(name)
+            is_in_use = indexed or session.rows("SELECT 1 FROM products WHERE collection = ? LIMIT 1", name)
+        if is_in_use and not stored:
+            yield f"{name}: the collection is missing from the store, or damaged. {REINDEX}"
+        elif stored != indexed:
+            yield f"{name}: the collection differs between the index and the store. {REINDEX}"
+        elif not covered.get(name, True):
+            yield f"{name}: the collection's extent leaves out some of its items. {REINDEX}"
+    with holdings.ledger.database.transaction() as session:
+        session.lock("root")
+        root, names = None, documents.collection_ids()
+        with suppress(DamagedDocument):
+            root = documents.read(layout.CATALOG_KEY)
+    if covered and root != root_catalog(names):
+        yield f"{holdings.store.locate(layout.CATALOG_KEY)} is missing, damaged or out of date. {REINDEX}"

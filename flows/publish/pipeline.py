@@ -56,6 +56,10 @@ class Pipeline:
                 "The store cannot be its own source. Name another folder or prefix for one of them."
             )
         self.patiently(self.holdings.pair)
+        if self.patiently(self.holdings.is_of_first_format):
+            from flows.copies.upgrade import upgrade
+
+            self.patiently(lambda: upgrade(self.holdings))
         self.patiently(self.ledger.leases.release_dead)
         leftovers = list(self._scratch.glob("[0-9a-f]" * 12))  # named after leases; all else is not ours
         held = self.patiently(self.ledger.leases.tokens)

@@ -29,7 +29,7 @@ def verify(
 
     with Holdings(Settings.resolve()) as holdings:
         result = verifying.verify(holdings, checksums=not quick)
-        if not holdings.documents.identity():
+        if not result.differences and not holdings.documents.identity():
             print(f"There is no store at {holdings.store.location} yet.", file=sys.stderr)
     _show(as_json, asdict(result), [*result.differences, str(result)])
     return 1 if result.differences else 0
@@ -43,29 +43,37 @@ def prune(grace: Grace = DEFAULT_GRACE, dry_run: DryRun = False, as_json: Json =
 
     with Holdings(Settings.resolve()) as holdings:
         removals = list(pruning.prune(holdings, grace=grace, dry_run=dry_run))
+    problems = [each.problem for each in removals if each.problem]
+    removals = [each for each in removals if each.files]
     files, size = sum(each.files for each in removals), sum(each.size for each in removals)
     lines = [f"{each.folder}: {count_of(each.files, 'file')}, {each.size / 1e6:,.1f} MB" for each in removals]
     verb = "Would remove" if dry_run else "Removed"
     total = f"{verb} {count_of(files, 'file')}, {size / 1e6:,.1f} MB."
-    _show(as_json, {"files": files, "bytes": size, "dry_run": dry_run}, [*lines, total])
-    return 0
+    _show(
+        as_json,
+        {"files": files, "bytes": size, "dry_run": dry_run, "problems": problems},
+        [*lines, *problems, total],
+    )
+    return 1 if problems else 0
 
 
 @with_settings()
 def reindex(
     force: Annotated[
-        bool, typer.Option("--force", help="Even if there is no store, which empties them.")
+        bool,
+        typer.Option("--force", help="Take the store as it is, even an empty one, and accept its losses."),
     ] = False,
     as_json: Json = False,
 ) -> int:
-    """Rebuild the index and the ledger from the store."""
+    """Restore the index, the ledger and the items' JSON from each other."""
     from flows.holdings import Holdings
     from flows.operations import reindex as reindexing
 
     with Holdings(Settings.resolve()) as holdings:
         result = reindexing.reindex(holdings, force=force)
     indexed = count_of(result.items, "item")
-    total = f"Indexed {indexed} from {holdings.store.location}, and dropped {result.removed:,}."
+    total = f"Indexed {indexed} from {holdings.store.location}, mended {result.mended:,} there, "
+    total += f"and dropped {result.removed:,}."
     _show(as_json, asdict(result), [*result.problems, total])
     return 1 if result.problems else 0
 
