@@ -29,7 +29,12 @@ os.environ.update(
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
 )
 
-pytest_plugins = ["tests.support.fixtures", "tests.support.postgres", "tests.support.s3"]
+pytest_plugins = [
+    "tests.support.fixtures",
+    "tests.support.postgres",
+    "tests.support.release",
+    "tests.support.s3",
+]
 
 
 @pytest.fixture(autouse=True)
