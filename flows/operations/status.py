@@ -13,6 +13,10 @@ from ingest.landing.delivery import Delivery
 STATES = ("published", "waiting", "pending", "working", "retrying", "failed", "ignored", "skipped")
 _BACKLOG = ("pending", "working", "retrying")
 _SHOWN_STATE = "CASE WHEN token IS NOT NULL THEN 'working' WHEN retry_at > 0 THEN 'retrying' ELSE state END"
+_ABSENCES = {
+    "lost": "The store has lost a revision of it. `granary verify` names the files to ingest again.",
+    "removed": "It was removed. `granary ingest --force` brings it back.",
+}
 
 Json = dict[str, Any]
 
@@ -54,7 +58,17 @@ def status(
         "waiting": _problems(ledger, "state = 'waiting' ORDER BY since", limit),
         "retrying": _problems(ledger, "state = 'pending' AND retry_at > 0 ORDER BY since", limit),
         "failures": _problems(ledger, "state = 'failed' ORDER BY since DESC", limit),
+        "lost": _absent(ledger, "lost", limit),
+        "removed": _absent(ledger, "removed", limit),
     }
+
+
+def _absent(ledger: Ledger, kind: str, limit: int) -> list[Json]:
+    query = "SELECT collection, id, since FROM absences WHERE kind = ? ORDER BY since DESC LIMIT ?"
+    return [
+        {"collection": collection, "id": item_id, "error": _ABSENCES[kind], "since": moment(since)}
+        for collection, item_id, since in ledger.database.read(query, kind, limit)
+    ]
 
 
 def _problems(ledger: Ledger, which: str, limit: int) -> list[Json]:

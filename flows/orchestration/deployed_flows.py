@@ -105,8 +105,10 @@ def prune(grace: float = pruning.DEFAULT_GRACE, dry_run: bool = False) -> None:
     files, size = sum(each.files for each in removals), sum(each.size for each in removals)
     _summarise(
         f"{'Would remove' if dry_run else 'Removed'} {count_of(files, 'file')}, {size / 1e6:,.1f} MB.",
-        [f"{each.folder}: {count_of(each.files, 'file')}" for each in removals],
+        [each.problem or f"{each.folder}: {count_of(each.files, 'file')}" for each in removals],
     )
+    if problem := next((each.problem for each in removals if each.problem), None):
+        raise GranaryError(problem)
 
 
 @contextmanager

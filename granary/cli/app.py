@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from granary.cli import demo, deploy, fetch, ingest, inspect, maintain, serve, status, watch
+from granary.cli import demo, deploy, fetch, ingest, inspect, maintain, remove, serve, status, watch
 from granary.cli.framework import Command, Group, with_settings
 
 app = typer.Typer(
@@ -19,7 +19,14 @@ app = typer.Typer(
 _COMMANDS = {
     "Look": (demo.demo, inspect.inspect, serve.serve, maintain.export),
     "Publish": (fetch.fetch, ingest.ingest, watch.watch, watch.backfill, deploy.deploy),
-    "Maintain": (status.status, ingest.retry, maintain.verify, maintain.reindex, maintain.prune),
+    "Maintain": (
+        status.status,
+        ingest.retry,
+        maintain.verify,
+        maintain.reindex,
+        maintain.prune,
+        remove.remove,
+    ),
 }
 for _heading, _functions in _COMMANDS.items():
     for _function in _functions:

@@ -57,6 +57,13 @@ def table(rows: Sequence[Sequence[str]], align: str = "<") -> Iterator[str]:
 def _text(report: dict[str, Any], store: str) -> Iterator[str]:
     yield f"Store: {store}"
     yield from _products(report)
+    for kind in (kind for kind in ("lost", "removed") if report[kind]):
+        yield from ("", f"{kind.capitalize()}:")
+        for each in report[kind]:
+            yield from (
+                f"  {each['collection']}/{each['id']} (since {each['since']})",
+                f"    {each['error']}",
+            )
     for source in report["sources"]:
         listed = f"listed {_span(source)} ago" if source["listed_at"] else "never listed"
         yield from ("", f"Source {source['source']}: {listed}.")
@@ -74,7 +81,7 @@ def _span(entry: dict[str, Any]) -> timedelta:
 
 def _products(report: dict[str, Any]) -> Iterator[str]:
     if not report["collections"]:
-        yield "Nothing has been ingested yet."
+        yield "No item is left." if report["lost"] or report["removed"] else "Nothing has been ingested yet."
         return
     states = [state for state, count in report["counts"].items() if count]
     rows = [*report["collections"].items(), ("all", report["counts"])]
