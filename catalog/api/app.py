@@ -15,6 +15,7 @@ from catalog.api.compression import Compression
 from catalog.api.errors import add_error_handlers
 from catalog.api.extensions import make_extensions
 from catalog.api.guards import BodyLimit, TokenGuard
+from catalog.api.parameters import body_of_query, read_search
 from catalog.index import Index
 from catalog.web import data_router, page_router
 from ingest.errors import UsageError
@@ -67,7 +68,7 @@ def create_app(
             Middleware(PublicAddress, fixed=parse_public_url(public_url) if public_url else None),
         ],
     ).app
-    app.include_router(data_router(index, store))
+    app.include_router(data_router(index, store, lambda parameters: read_search(body_of_query(parameters))))
     app.include_router(page_router())
     add_error_handlers(app)
     return app

@@ -103,6 +103,11 @@ class Archive:
             item["geometry"], item["bbox"] = outline(*place)
         for name, pixels in images.items():
             grid = {"proj:code": place[0], "proj:shape": [SIDE, SIDE], "proj:transform": list(place[1])[:6]}
+            planes = [name] if pixels.ndim == 2 else ["red", "green", "blue"]
+            fill = "nan" if np.isnan(nodata) else nodata
+            grid["bands"] = [
+                {"name": plane, "data_type": pixels.dtype.name, "nodata": fill} for plane in planes
+            ]
             self._put(item, name, f"{name}.tif", cog_bytes(pixels, *place, nodata), COG, grid)
         self.index.put_items([item])
         return item

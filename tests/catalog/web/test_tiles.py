@@ -78,7 +78,7 @@ def test_the_default_is_the_first_preset_that_fits(archive, client):
     night = archive.add("night", images={"flat": IMAGES["flat"]})
     assert client.get(tile_path(night)).content == client.get(f"{tile_path(night)}?render=heat").content
     refusal = client.get(f"{tile_path(night)}?render=position")
-    assert refusal.status_code == 404 and "no COG asset 'across'" in refusal.text
+    assert refusal.status_code == 404 and "no band 'across'" in refusal.text
     assert client.get(tile_path(archive.add("swath", images={}))).status_code == 404
 
 
@@ -117,7 +117,7 @@ def test_a_dark_colour_in_a_three_band_file_is_no_hole(archive, client):
 
 def test_classes_are_never_blended(archive, client):
     item = archive.add("scene", images={"qa": np.where(ACROSS % 2, 1, 9).astype("uint8")})
-    item["assets"]["qa"]["classification:bitfields"] = []
+    item["assets"]["qa"]["bands"][0]["classification:bitfields"] = []
     archive.index.put_items([item])
     tile = tile_path(item, tile_at(FUJI, 300, 300, 13))
     assert set(pixels(client.get(tile))[..., 0].flat) == {0, 255}

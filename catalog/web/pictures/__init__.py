@@ -1,0 +1,1 @@
+"""From a request and some items to a coloured, encoded picture."""
