@@ -1,4 +1,4 @@
-"""Granary's Python interface: open, ingest and calibrate ASTER, HISUI, GOSAT-2 and AVNIR products.
+"""Granary's Python interface: load, sample, open and ingest ASTER, HISUI, GOSAT-2 and AVNIR products.
 
 The names in `__all__` are public, and nothing else is.
 """
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from catalog.access.calibration import brightness_temperature, radiance, reflectance
     from catalog.access.flags import decode_flags, flag_mask
     from catalog.access.items import open_item
+    from catalog.access.loading import load
+    from catalog.access.sampling import sample
     from flows.outcome import Outcome
     from granary.ingestion import ingest
     from granary.products import open_product
@@ -30,10 +32,12 @@ __all__ = [
     "decode_flags",
     "flag_mask",
     "ingest",
+    "load",
     "open_item",
     "open_product",
     "radiance",
     "reflectance",
+    "sample",
 ]
 
 # Loaded on first use: a script that only ingests, and each of its workers, is spared xarray.
@@ -43,10 +47,12 @@ _MODULES = {
     "decode_flags": "catalog.access.flags",
     "flag_mask": "catalog.access.flags",
     "ingest": "granary.ingestion",
+    "load": "catalog.access.loading",
     "open_item": "catalog.access.items",
     "open_product": "granary.products",
     "radiance": "catalog.access.calibration",
     "reflectance": "catalog.access.calibration",
+    "sample": "catalog.access.sampling",
 }
 
 

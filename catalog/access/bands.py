@@ -80,7 +80,7 @@ class StoredBand:
     @property
     def cube(self) -> str:
         """The asset's key, or that of the cube which `--format cog` cut into an asset a band."""
-        return re.sub(r"_\d{3}$", "", self.asset)
+        return self.asset if self.name == self.asset else re.sub(r"_\d{3}$", "", self.asset)
 
 
 def grid_of(fields: Json) -> Grid | None:

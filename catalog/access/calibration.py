@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from catalog.access import quantities
-from catalog.access.trees import ILLUMINATION, the_image
+from catalog.access.trees import ILLUMINATION, detached, the_image
 from ingest.errors import UsageError
 from ingest.model import RADIANCE
 
@@ -109,11 +109,7 @@ def _known(array: xr.DataArray, name: str, argument: str | None = None) -> Any:
 def _labelled(values: xr.DataArray, source: xr.DataArray, quantity: str, units: str) -> xr.DataArray:
     """The result keeps its band and place, and nothing that describes stored values."""
     result = values.rename(source.name).assign_coords(source.coords)
-    kept = {
-        name: value
-        for name, value in source.attrs.items()
-        if name in _KEPT or name.startswith(("proj:", "spatial:"))
-    }
+    kept = {name: value for name, value in source.attrs.items() if name in _KEPT or name.startswith("proj:")}
     result.attrs = {"standard_name": quantities.STANDARD_NAMES[quantity], "units": units} | kept
     result.encoding = {}
-    return result
+    return detached(result)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from catalog.access.attributes import parsed
 from catalog.access.trees import the_image
 from ingest.cf.attributes import BIT_FIELDS
 from ingest.errors import UsageError
@@ -36,7 +37,7 @@ def flag_mask(flags: Flags, /, **classes: str | Iterable[str]) -> xr.DataArray:
         values = {entry["name"]: entry["value"] for entry in field["classes"]}
         names = [wanted] if isinstance(wanted, str) else wanted
         mask = mask & word.codes(name).isin([_choice(values, each, f"class of {name}") for each in names])
-    return mask.drop_attrs(deep=False)
+    return mask.drop_attrs(deep=False).assign_attrs(word.placing)
 
 
 class _Word:
@@ -44,7 +45,8 @@ class _Word:
         array = the_image(flags, {BIT_FIELDS}, "array of flags")
         if BIT_FIELDS not in array.attrs:
             raise UsageError(f"{array.name} has no named flags.")
-        self.fields = {field["name"]: field for field in array.attrs[BIT_FIELDS]}
+        self.fields = {field["name"]: field for field in parsed(array.attrs[BIT_FIELDS])}
+        self.placing = {name: array.attrs[name] for name in ("grid_mapping",) if name in array.attrs}
         array = array if array.chunks else array.compute()
         # Where xarray has masked the fill, the word has become a float.
         self.is_valid = array.notnull() & (array != array.attrs.get("_FillValue", np.nan))
@@ -60,6 +62,7 @@ class _Word:
             "flag_values": [entry["value"] for entry in field["classes"]],
             "flag_meanings": " ".join(entry["name"] for entry in field["classes"]),
             "_FillValue": NO_CODE,
+            **self.placing,
         }
         return codes
 

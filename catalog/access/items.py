@@ -9,6 +9,7 @@ import pystac
 import xarray as xr
 
 from catalog.access.files import Access, resolve
+from catalog.access.scenes import item_document
 from catalog.access.trees import DECODING, assemble, image_group, nodes_of
 from ingest.errors import UsageError
 from ingest.geometry.grid import Grid
@@ -39,7 +40,7 @@ def open_item(item: pystac.Item | Json | str | os.PathLike[str], *, token: str |
     HTTP request, as a bearer token. Values are as stored, and are read when they are used.
     """
     access = Access(token)
-    document, address = _load(item, access)
+    document, address = item_document(item, access)
     access = access.for_item(address)
     nodes: dict[str, xr.Dataset] = {}
     for key, asset in document["assets"].items():
@@ -50,23 +51,6 @@ def open_item(item: pystac.Item | Json | str | os.PathLike[str], *, token: str |
     if not nodes:
         raise UsageError(f"The item {document['id']} has no COG or Zarr asset that Granary published.")
     return assemble(document.get("collection"), document["id"], document["properties"], nodes)
-
-
-def _load(item: pystac.Item | Json | str | os.PathLike[str], access: Access) -> tuple[Json, str | None]:
-    """The item's JSON and, if it is known, its address."""
-    document: Any
-    if isinstance(item, pystac.Item):
-        return item.to_dict(transform_hrefs=False), item.get_self_href()
-    if isinstance(item, str | os.PathLike):
-        address: str | None = os.fspath(item)
-        document = access.json(os.fspath(item))
-    else:
-        document = item
-        links = item.get("links", ()) if isinstance(item, Mapping) else ()
-        address = next((link["href"] for link in links if link["rel"] == "self"), None)
-    if not (isinstance(document, Mapping) and {"id", "properties", "assets"} <= document.keys()):
-        raise UsageError(f"{address or 'The argument'} is not a STAC item with properties and assets.")
-    return document, address
 
 
 def _zarr_nodes(key: str, address: str, access: Access) -> dict[str, xr.Dataset]:
@@ -96,7 +80,7 @@ def _cog_nodes(key: str, fields: Json, address: str, access: Access) -> dict[str
         LazyPixels(shape, np.dtype(bands[0]["data_type"]), read),
         nodata=float(bands[0]["nodata"]) if "nodata" in bands[0] else None,
         bands=tuple(map(_band, bands)),
-        flags=tuple(map(_bit_field, fields.get("classification:bitfields", ()))),
+        flags=tuple(map(bit_field, fields.get("classification:bitfields", ()))),
     )
     return nodes_of(key, image_group(image, grid), lambda pixels, window: pixels[window])
 
@@ -109,6 +93,6 @@ def _band(band: Json) -> Band:
     return Band(**values, fields=own)
 
 
-def _bit_field(field: Json) -> BitField:
+def bit_field(field: Json) -> BitField:
     classes = {entry["value"]: entry["name"] for entry in field["classes"]}
     return BitField(field["name"], field["offset"], field["length"], classes, field.get("description"))

@@ -220,22 +220,12 @@ class _Painter:
 @lru_cache(maxsize=64)
 def _cloudy(access: Access, clouds: CloudMask, grid: Grid, overviews: bool) -> np.ndarray:
     """Packed, and kept for the next band on the same grid."""
-    if clouds.table is None:
-        inputs = [Reading(*each) for each in clouds.inputs]
-        rows, columns = grid.shape
-        step = max(1, _BYTES_AT_ONCE // (4 * len(inputs) * columns))
-        strips = (cut(grid, np.s_[top : min(top + step, rows), 0:columns]) for top in range(0, rows, step))
-        return np.packbits(
-            np.concatenate(
-                [clouds.test(*paint(access, inputs, each, "nearest", overviews)) for each in strips]
-            )
-        )
-    cloudy, cells = np.zeros(grid.shape, bool), clouds.table.cells
-    if over := overlay_by(cells.shape, clouds.table.locate(), grid):
-        nearest = Nearest(over, (1, 1), np.s_[0 : cells.shape[0], 0 : cells.shape[1]])
-        cloudy[over.part] = nearest(cells)
-        nearest.clear(cloudy[over.part], False)
-    return np.packbits(cloudy)
+    inputs = [Reading(*each) for each in clouds.inputs]
+    rows, columns = grid.shape
+    step = max(1, _BYTES_AT_ONCE // (4 * len(inputs) * columns))
+    strips = (cut(grid, np.s_[top : min(top + step, rows), 0:columns]) for top in range(0, rows, step))
+    cloudy = [clouds.test(*paint(access, inputs, strip, "nearest", overviews)) for strip in strips]
+    return np.packbits(np.concatenate(cloudy))
 
 
 def pick(
@@ -268,11 +258,7 @@ def pick(
 @lru_cache(maxsize=16)
 def _cloudy_points(access: Access, clouds: CloudMask, longitudes: bytes, latitudes: bytes) -> np.ndarray:
     places = np.frombuffer(longitudes), np.frombuffer(latitudes)
-    if clouds.table is None:
-        return clouds.test(*pick(access, [Reading(*each) for each in clouds.inputs], *places)[0])
-    cells = np.pad(clouds.table.cells, 1)
-    rows, columns = (pixel_of(each) + 1 for each in clouds.table.locate()(WGS84, *places))
-    return cells[np.minimum(rows, len(cells) - 1), np.minimum(columns, cells.shape[1] - 1)]
+    return clouds.test(*pick(access, [Reading(*each) for each in clouds.inputs], *places)[0])
 
 
 def _by_image(readings: Sequence[Reading]) -> list[tuple[Image, list[int]]]:

@@ -39,6 +39,13 @@ _COMMON_NAMES = {
     "swir16": 1.65,
     "swir22": 2.2,
 }
+_BAND_NAMES = {
+    "aster": "B0[124-9]|B03[NB]|B1[0-4]|green|red|nir|swir16|swir22|lwir11|lwir",
+    "avnir": "B[1-4]|PAN|blue|green|red|nir|pan",
+    "hisui": "dem",
+    "tanso-cai-2": "confidence_[fb]wd",
+}
+_SENSED_MICROMETRES = (0.35, 15)
 _SPECTROMETER_BANDS = 20
 _ASTER_SWIR_FAILED = datetime(2008, 4, 1, tzinfo=UTC)
 
@@ -82,6 +89,7 @@ class Source:
     def measured(self) -> tuple[StoredBand, ...]:
         """The bands of light. In a product that has none, all its data but flags."""
         data = [band for band in self.bands if band.is_data and not (band.is_flags or band.is_insensitive)]
+        data = [band for band in data if not self._is_unusable(band)]
         return tuple([band for band in data if band.is_light] or data)
 
     @cached_property
@@ -105,6 +113,13 @@ class Source:
             return found
         keys = dict.fromkeys(band.cube for band in self.bands)
         raise MissingBand(f"{self.id} has no band {name!r}. It has: {', '.join(keys) or 'none'}.")
+
+    def may_have(self, name: str) -> bool:
+        """Whether another scene of its instrument could have this band, so that the name is no mistake."""
+        if wavelength := parse_wavelength(name):
+            return _SENSED_MICROMETRES[0] < wavelength < _SENSED_MICROMETRES[1]
+        patterns = (_BAND_NAMES.get(instrument) for instrument in self.properties.get("instruments", ()))
+        return any(pattern and re.fullmatch(pattern, name) for pattern in patterns)
 
     @cached_property
     def _measured_set(self) -> frozenset[StoredBand]:
@@ -135,25 +150,25 @@ class Source:
             each for each in (band.image.nodata, fields.get("granary:bad"), saturation) if each is not None
         )
         scale, offset = fields.get("raster:scale"), fields.get("raster:offset", 0.0)
+        unit = unit_of(band, quantity)
         if quantity == "stored":
-            unit = "count" if band.is_light or scale else fields.get("unit", "1")
             is_long = np.dtype(band.image.dtype).itemsize > 2 and band.image.dtype != "float32"
             return Calibration(quantity, unit, masked, dtype="float64" if is_long else "float32")
         if quantity == "scaled":
-            return Calibration(quantity, fields.get("unit", "1"), masked, scale or 1.0, offset)
+            return Calibration(quantity, unit, masked, scale or 1.0, offset)
         if obstacle := self._obstacle(band, quantity):
             raise Uncalibrated(f"{band.name} of {self.id} has no {quantity}: {obstacle}.", obstacle)
         assert scale is not None
         if quantity == "radiance":
-            return Calibration(quantity, RADIANCE, masked, scale, offset)
+            return Calibration(quantity, unit, masked, scale, offset)
         if quantity == "temperature":
-            return Calibration(quantity, "K", masked, scale, offset, wavelength=band.wavelength)
+            return Calibration(quantity, unit, masked, scale, offset, wavelength=band.wavelength)
         elevation = self.properties["view:sun_elevation"]
         factor = reflectance_factor(fields["eo:solar_illumination"], elevation, self.time)
-        return Calibration(quantity, "1", masked, scale, offset, factor=factor)
+        return Calibration(quantity, unit, masked, scale, offset, factor=factor)
 
     def _obstacle(self, band: StoredBand, quantity: str) -> str | None:
-        if self._is_failed_swir(band):
+        if self._is_unusable(band):
             return 'the SWIR detectors had failed (units="stored" gives their counts)'
         if band.fields.get("raster:scale") is None or band.fields.get("unit") != RADIANCE:
             return 'the scale of its counts is unknown (units="stored" gives the counts)'
@@ -171,10 +186,17 @@ class Source:
             return 'its solar irradiance is unknown (units="radiance" needs none)'
         return None
 
-    def _is_failed_swir(self, band: StoredBand) -> bool:
-        """By the date, because the items of version 0.1.0 carry no mark of it."""
+    def _is_unusable(self, band: StoredBand) -> bool:
+        # The items of version 0.1.0 carry no mark, so their date must tell.
         is_swir = "aster" in self.properties.get("instruments", ()) and 1 < (band.wavelength or 0) < 3
-        return is_swir and self.time >= _ASTER_SWIR_FAILED
+        return "aster:unusable" in band.fields or (is_swir and self.time >= _ASTER_SWIR_FAILED)
+
+
+def unit_of(band: StoredBand | None, quantity: str) -> str:
+    if quantity == "stored" and (band is None or band.is_light or "raster:scale" in band.fields):
+        return "count"
+    own = band.fields.get("unit", "1") if band else "1"
+    return {"radiance": RADIANCE, "reflectance": "1", "temperature": "K"}.get(quantity, own)
 
 
 def is_thermal(band: StoredBand) -> bool:

@@ -6,8 +6,11 @@ from typing import Any
 
 import xarray as xr
 
+from catalog.access.attributes import portable
 from catalog.access.lazy import Read, lazy_array
+from catalog.access.rotated import followed
 from ingest.cf.description import describe
+from ingest.cf.georeference import GRID_MAPPING
 from ingest.errors import UsageError
 from ingest.geometry.grid import Grid
 from ingest.model import Group, Variable
@@ -17,6 +20,8 @@ DECODING: dict[str, Any] = {"mask_and_scale": False, "decode_timedelta": False}
 
 ILLUMINATION = ("datetime", "view:sun_elevation")
 """The item's properties that each scaled image repeats, so that it can be calibrated alone."""
+
+_ENCODING = ("preferred_chunks", "units", "calendar")
 
 
 def image_group(image: Variable, grid: Grid) -> Group:
@@ -46,7 +51,29 @@ def assemble(
         for variable in node.variables.values():
             if variable.attrs.keys() & {"scale_factor", "scale_coordinate"}:
                 variable.attrs.update({name: known[name] for name in ILLUMINATION if name in known})
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=known), **nodes})
+    children = {path: _fit_for_use(node) for path, node in nodes.items()}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=portable(known)), **children})
+
+
+def _fit_for_use(node: xr.Dataset) -> xr.Dataset:
+    """Leaves nothing that a crop would make false, or that would stop it from being saved."""
+    transform, dimensions = node.attrs.get("spatial:transform"), node.attrs.get("spatial:dimensions", ())
+    node.attrs = portable(node.attrs)
+    for variable in node.variables.values():
+        variable.attrs = portable(variable.attrs)
+        variable.encoding = {name: variable.encoding[name] for name in _ENCODING if name in variable.encoding}
+    if not transform or GRID_MAPPING not in node.variables or not set(dimensions) <= node.sizes.keys():
+        return node
+    if transform[1] or transform[3]:
+        return followed(node, transform, dimensions)
+    # x and y place a north-up image, and they follow a selection.
+    node.variables[GRID_MAPPING].attrs.pop("GeoTransform", None)
+    return node
+
+
+def detached(result: xr.DataArray) -> xr.DataArray:
+    """A result whose values are in memory, with its coordinates there too, so that it outlives its files."""
+    return result if result.chunks else result.compute()
 
 
 def the_image(source: xr.DataArray | xr.Dataset | xr.DataTree, marks: set[str], kind: str) -> xr.DataArray:

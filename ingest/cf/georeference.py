@@ -62,6 +62,11 @@ def grid_coordinates(grid: Grid, dims: tuple[str, str]) -> list[Variable]:
     return variables
 
 
+def axis_attributes(crs: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Of x and of y."""
+    return _describe_crs(crs)[1:]
+
+
 @lru_cache(maxsize=64)
 def _describe_crs(text: str) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
     """CF attributes of the grid mapping, of x and of y."""
