@@ -17,6 +17,8 @@ ARCHIVE_MEMBERS = 100_000
 ARCHIVE_RATIO = 200
 ARCHIVE_RATIO_FROM_BYTES = 4 << 30
 ARCHIVE_DEPTH = 3
+TAR_HEADER_BYTES = 256 << 10
+ZIP_DIRECTORY_BYTES = 32 << 20
 
 
 def check_array(file: str | PathLike[str], name: str, shape: Sequence[int], item_size: int) -> None:
