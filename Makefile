@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint notebooks bench soak cluster lock
+.PHONY: install demo test lint docs notebooks bench soak cluster lock
 
 install: $(INSTALLED)
 
@@ -26,6 +26,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	rm -rf build/manual && mkdir -p build/manual
+	tar -c README.md LICENSE docs infra notebooks catalog/web/static/vendor/LICENSES.txt | tar -x -C build/manual
+	$(BIN)/mkdocs build
 
 notebooks: install
 	$(BIN)/python notebooks/run.py $(ARGS)

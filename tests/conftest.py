@@ -34,6 +34,7 @@ pytest_plugins = [
     "tests.support.postgres",
     "tests.support.release",
     "tests.support.s3",
+    "tests.support.shared",
 ]
 
 

@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links and flags exist."""
+"""The example mission publishes, and the manual's links and flags exist."""
 
 import json
 import re
@@ -11,7 +11,7 @@ import rasterio
 from tests.support.commands import commands, json_lines
 from tests.support.stac import validate
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 

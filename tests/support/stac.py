@@ -4,11 +4,11 @@ import json
 from functools import cache
 
 import jsonschema
-import pystac
+import pystac.validation
 from referencing import Registry, Resource
 from referencing.jsonschema import DRAFT7
 
-from tests.support.shared import SHARED
+from tests.support.shared import SHARED, is_shared
 
 SCHEMAS = SHARED / "schemas"
 
@@ -22,7 +22,7 @@ def _schema(url):
 def validate(document):
     """Check an item, collection or catalog. Without the shared schemas, only its core is checked."""
     document = json.loads(json.dumps(document, allow_nan=False))
-    if not SCHEMAS.exists():
+    if not is_shared("schemas"):
         pystac.validation.validate_dict(document, extensions=[])
         return
     kind = {"Feature": "item"}.get(document["type"], document["type"].lower())

@@ -16,6 +16,7 @@ from ingest.store import open_store
 from tests.support.indexes import BACKENDS, empty_index
 from tests.support.publish import publish
 from tests.support.served import serve
+from tests.support.shared import is_shared
 
 AREA = {"type": "Polygon", "coordinates": [[[138, 35], [139, 35], [139, 36], [138, 36], [138, 35]]]}
 
@@ -35,6 +36,7 @@ def published(tmp_path_factory):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_the_validator_reports_no_error(backend, published, request, tmp_path):
+    is_shared("schemas")  # The validator reads them in a process of its own.
     with empty_index(backend, request, tmp_path) as index, open_index(published / "catalog.sqlite") as source:
         index.put_collection(source.get_collection("aster-l1t"))
         index.put_items(source.iter_items())
