@@ -62,6 +62,8 @@ services:
     environment:
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${PREFECT_PASSWORD:?set it to a new secret}@postgres/prefect
       PREFECT_SERVER_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200
+      PREFECT_SERVER_REGISTER_BLOCKS_ON_START: "false"
+      PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT: "false"
       PREFECT_UI_API_URL: http://127.0.0.1:4200/api
       PREFECT_UI_STATIC_DIRECTORY: /home/granary/prefect/ui
     ports: ["127.0.0.1:4200:4200"]
@@ -96,6 +98,9 @@ services:
   worker:
     <<: *granary
     command: [prefect, worker, start, --pool, granary, --type, process]
+    environment:
+      <<: *environment
+      EARTHDATA_TOKEN:  # for a scheduled fetch
     depends_on:
       deploy: {condition: service_completed_successfully}
       dask-scheduler: {condition: service_started}
@@ -117,7 +122,7 @@ services:
     command: [granary, serve, --host, 0.0.0.0, --port, "8000"]
     environment:
       <<: *environment
-      GRANARY_TOKEN: ${GRANARY_TOKEN:-}
+      GRANARY_TOKEN:  # with no value, it is passed on only if it is set
     ports: ["127.0.0.1:8000:8000"]
     depends_on:
       buckets: {condition: service_completed_successfully}

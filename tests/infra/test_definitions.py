@@ -47,7 +47,8 @@ def roles():
     yield "image", (json.loads(re.search(r"^CMD (.*)", DOCKERFILE, re.MULTILINE)[1]), image, [])
     for name, service in SERVICES.items():
         if service["image"] == "granary":
-            yield f"compose-{name}", (service["command"], service["environment"], [])
+            given = {each: value for each, value in service["environment"].items() if value is not None}
+            yield f"compose-{name}", (service["command"], given, [*service["environment"]])
     for name, container in CONTAINERS.items():
         variables = {each["Name"]: text(each["Value"]) for each in container["Environment"]}
         secrets = [each["Name"] for each in container["Secrets"] if "Name" in each]
@@ -116,7 +117,9 @@ def test_secrets_are_references():
     is_secret = re.compile("PASSWORD|SECRET|TOKEN|API_KEY").search
     for service in SERVICES.values():
         assert all(
-            value.startswith("${") for name, value in service["environment"].items() if is_secret(name)
+            value is None or value.startswith("${")
+            for name, value in service["environment"].items()
+            if is_secret(name)
         )
     for container in CONTAINERS.values():
         assert not any(is_secret(each["Name"]) for each in container["Environment"])
