@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 class Supply:
     """A thread lists the source into the ledger, and `take` reads what is ready from there.
 
-    A run with `once` has no successor: it waits some seconds for files to settle, and ignores back-off.
+    It waits for files that are within seconds of settling. A run with `once` ignores back-off.
     Without `listing` it begins with what events have put in the ledger.
     With a `period` it lists again at that interval for as long as it has work.
     """
@@ -102,10 +102,8 @@ class Supply:
             with suppress(Stopped), failure_noted(self._pipeline.ledger, self._source):
                 if self.is_listing:
                     self._list_once()
-                if self._once and sweep.wait_to_settle(
-                    self._pipeline, self._source, self._settle, self._as_of
-                ):
-                    self._list_once()
+                    if sweep.wait_to_settle(self._pipeline, self._source, self._settle, self._as_of):
+                        self._list_once()
                 self.is_listing = False
                 while self._period and not self._closed.wait(self._period):
                     self.is_listing = True

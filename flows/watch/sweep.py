@@ -95,7 +95,7 @@ def _mount_of(source: str) -> str | None:
 
 
 def wait_to_settle(pipeline: Pipeline, source: str, settle: float, listed_at: float) -> bool:
-    """For a single run: if files are within seconds of settling, wait for them. True if it did."""
+    """If files are within seconds of settling, wait for them. True if it did."""
     changed = pipeline.ledger.deliveries.last_change_before(source, time.time() + _LONGEST_WAIT - settle)
     if not settle or changed is None or changed + settle <= listed_at:
         return False

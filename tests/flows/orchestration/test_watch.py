@@ -3,12 +3,18 @@
 import json
 import os
 import sqlite3
+import sys
+import threading
 from contextlib import closing
 from pathlib import Path
+from unittest import mock
 
 import httpx
 import psutil
+import pytest
 
+from flows.orchestration.server import prefect_server
+from ingest.errors import TransientError
 from tests.support.commands import answers, eventually, free_port, granary, json_lines, running
 from tests.support.s3 import event_queue
 
@@ -96,13 +102,22 @@ def test_two_watchers_share_a_bucket_and_a_queue(toy, tmp_path, s3, prefect):
     granary("verify", "--store", f"{s3.url}/in/archive")
 
 
-def test_a_schedule_with_its_own_server_finds_later_products_and_stops_cleanly(toy, tmp_path):
+def test_a_watch_outlives_its_own_server_and_its_folder_and_stops_cleanly(toy, tmp_path):
     toy(tmp_path / "in", "first")
+    toy(tmp_path / "in", "bad")[0].write_bytes(b"short")
     log = tmp_path / "log"
-    with running("watch", tmp_path / "in", "--interval", 1, "--settle", 0, log=log) as watcher:
-        eventually(lambda: "toy/TOY_first" in log.read_text())
+    with running("watch", tmp_path / "in", "--interval", 3, "--settle", 0, log=log) as watcher:
+        eventually(lambda: "toy/TOY_first" in log.read_text() and "truncated" in log.read_text())
+        (tmp_path / "in").rename(tmp_path / "away")
+        eventually(lambda: "the folder is not there. The watch goes on." in log.read_text())
+        [report] = json_lines("status", "--check", expect=1)
+        assert (report["counts"]["failed"], len(report["watchers"])) == (1, 1)
+
+        own_server(watcher).kill()
+        (tmp_path / "away").rename(tmp_path / "in")
         toy(tmp_path / "in", "later")
         eventually(lambda: "toy/TOY_later" in log.read_text())
+        granary("status", "--check")
         page = log.read_text().partition("its UI at ")[2].split()[0].rstrip(".")
         assert "<html" in httpx.get(page, follow_redirects=True, timeout=60).text
         children = psutil.Process(watcher.pid).children(recursive=True)
@@ -112,7 +127,55 @@ def test_a_schedule_with_its_own_server_finds_later_products_and_stops_cleanly(t
     assert psutil.wait_procs(children, timeout=30)[1] == []
 
 
-def test_a_backfill_filters_works_in_batches_and_resumes(toy, tmp_path, prefect):
+def own_server(watcher):
+    children = psutil.Process(watcher.pid).children()
+    return next(each for each in children if "flows.orchestration.server" in each.cmdline())
+
+
+def test_a_server_that_cannot_be_started_again_is_reported_as_lost(tmp_path, monkeypatch):
+    """The stand-in for Python answers as a server would on its first start, and fails on the next."""
+    stand_in = tmp_path / "python"
+    stand_in.write_text(
+        f"#!{sys.executable}\nimport os, socket, sys\nos.mkdir({str(tmp_path / 'once')!r})\n"
+        "connection, _ = socket.socket(fileno=int(sys.argv[4])).accept()\n"
+        "connection.recv(1000)\nconnection.sendall(b'HTTP/1.0 200 OK\\r\\n\\r\\n')\n"
+    )
+    stand_in.chmod(0o700)
+    monkeypatch.setattr(sys, "executable", str(stand_in))
+    lost = threading.Event()
+    with mock.patch.dict(os.environ), prefect_server(tmp_path, with_ui=False, on_loss=lost.set) as wait:
+        wait()
+        assert lost.wait(60)
+        with pytest.raises(TransientError, match=r"server\.log"):
+            wait()
+
+
+def test_many_products_share_tasks_and_none_waits_for_a_slow_one(toy, tmp_path, prefect):
+    (gate := tmp_path / "gate").touch()
+    toy(tmp_path / "in", "many-00", gate=str(gate))
+    for number in range(1, 60):
+        toy(tmp_path / "in", f"many-{number:02}")
+    (tmp_path / "in/TOY_many-20.img").write_bytes(b"short")
+    log = tmp_path / "log"
+    with running("backfill", tmp_path / "in", "--workers", 2, log=log) as backfill:
+        eventually(lambda: log.read_text().count(" published  toy/") == 58)
+        gate.unlink()
+        assert backfill.wait() == 1
+    assert "59 published, 1 failed." in log.read_text()
+    assert list(publications().values()) == [1] * 59
+
+    def tasks():
+        runs = ask(prefect, "task_runs/filter", task_runs={"name": {"like_": "TOY_many"}})
+        return all(run["state_type"] in ("COMPLETED", "FAILED") for run in runs) and runs
+
+    runs = eventually(tasks)
+    assert len(runs) < 30
+    [failed] = (run for run in runs if run["state_type"] == "FAILED")
+    assert failed["name"] == "TOY_many-20"
+    assert "it is truncated" in failed["state"]["message"]
+
+
+def test_a_backfill_filters_reports_progress_and_resumes(toy, tmp_path, prefect):
     for year in range(2001, 2007):
         toy(tmp_path / "in", year, acquired=f"{year}-12-31T23:00Z")
     granary("ingest", tmp_path / "in/TOY_2002.img")
