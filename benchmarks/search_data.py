@@ -14,9 +14,9 @@ import psycopg
 from benchmarks.search_items import Json, make_items
 from catalog.index import open_index
 from catalog.stored import layout
-from infra.postgres import find_programs
+from infra.postgres import Postgres, find_programs
 from ingest.samples.aster import Observation, write_l1t
-from tests.support.postgres import FAST_BUT_FRAGILE, Cluster
+from tests.support.postgres import FAST_BUT_FRAGILE, PASSWORD
 from tests.support.publish import publish
 
 _POSTGRES_SETTINGS = (*FAST_BUT_FRAGILE, "shared_buffers=2GB", "work_mem=32MB", "random_page_cost=1.1")
@@ -52,7 +52,7 @@ def filled_pgstac(work: Path, model: Model, count: int) -> Iterator[str]:
     programs = find_programs()
     if programs is None:
         raise SystemExit("This benchmark needs PostgreSQL with PostGIS.")
-    cluster = Cluster(programs, work / f"postgres-{count}", _POSTGRES_SETTINGS)
+    cluster = Postgres(programs, work / f"postgres-{count}", PASSWORD, _POSTGRES_SETTINGS)
     cluster.start()
     try:
         if _fill(cluster.url(), model, count):

@@ -9,6 +9,7 @@ from pathlib import Path
 from infra.processes import LOOPBACK, ClusterError, free_port
 
 USER = "granary"
+ADMINISTRATOR = "postgres"
 
 
 def find_programs() -> Path | None:
@@ -25,7 +26,13 @@ def find_programs() -> Path | None:
 
 
 class Postgres:
-    """Its data are made in `folder` on first use. Every account must be able to reach that folder."""
+    """Its data are made in `folder` on first use. Every account must be able to reach that folder.
+
+    `granary` is a superuser, as in the compose file, unless the server `is_managed`. Then it has only what
+    the manual asks for.
+    """
+
+    is_managed = False
 
     def __init__(self, programs: Path, folder: Path, password: str, settings: Sequence[str] = ()) -> None:
         self.programs, self.folder, self.password, self.settings = programs, Path(folder), password, settings
@@ -33,8 +40,12 @@ class Postgres:
         # PostgreSQL refuses to run as root.
         self._account = "nobody" if os.geteuid() == 0 else None
 
-    def url(self, database: str = "postgres") -> str:
-        return f"postgresql://{USER}:{self.password}@{LOOPBACK}:{self.port}/{database}"
+    @property
+    def superuser(self) -> str:
+        return ADMINISTRATOR if self.is_managed else USER
+
+    def url(self, database: str = "postgres", user: str = USER) -> str:
+        return f"postgresql://{user}:{self.password}@{LOOPBACK}:{self.port}/{database}"
 
     @property
     def process_id(self) -> int | None:
@@ -43,20 +54,29 @@ class Postgres:
         return int(file.read_text().partition("\n")[0]) if file.exists() else None
 
     def start(self) -> None:
-        if not (self.folder / "data").exists():
+        if is_new := not (self.folder / "data").exists():
             self._initialise()
         settings = [f"port={self.port}", f"listen_addresses={LOOPBACK}", "unix_socket_directories=''"]
         options = " ".join(f"-c {setting}" for setting in [*settings, *self.settings])
         self._run("pg_ctl", "start", "-D", "data", "-l", "log", "-w", "-t", "300", "-o", options)
+        if is_new and self.is_managed:
+            self.execute(f"CREATE ROLE {USER} LOGIN CREATEROLE PASSWORD '{self.password}'")
+
+    def create_database(self, name: str) -> None:
+        """An empty one, made as the manual says."""
+        self.execute(f"CREATE DATABASE {name} OWNER {USER}")
+        if self.is_managed:
+            self.execute("CREATE EXTENSION postgis WITH SCHEMA public", name)
 
     def stop(self) -> None:
         if self.process_id:
             self._run("pg_ctl", "stop", "-D", "data", "-m", "fast", "-w", "-t", "300")
 
-    def execute(self, statement: str) -> None:
+    def execute(self, statement: str, database: str = "postgres") -> None:
+        """As the superuser."""
         import psycopg
 
-        with psycopg.connect(self.url(), autocommit=True) as connection:
+        with psycopg.connect(self.url(database, self.superuser), autocommit=True) as connection:
             connection.execute(statement)
 
     def _initialise(self) -> None:
@@ -65,7 +85,7 @@ class Postgres:
         if self._account:
             shutil.chown(self.folder, self._account)
             shutil.chown(self.folder / "password", self._account)
-        login = ["-U", USER, "--pwfile=password", "--auth=scram-sha-256"]
+        login = ["-U", self.superuser, "--pwfile=password", "--auth=scram-sha-256"]
         self._run("initdb", "-D", "data", *login, "--encoding=UTF8", "--locale=C", "--no-sync")
 
     def _run(self, program: str, *arguments: str) -> None:

@@ -11,25 +11,34 @@ Both have these tables, and statements here name their parameters `:like_this`.
 from __future__ import annotations
 
 import itertools
+import logging
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
 
 import orjson
 
 from catalog.index import documents
+from catalog.index.counts import Counts
 from catalog.index.documents import Document
-from catalog.index.query import Page, Search, Sort
-from catalog.index.records import Codes, Kind, Record, Row, make_record
-from ingest.errors import UsageError
+from catalog.index.query import SEARCH_SECONDS, OldIndex, Page, Search, Sort
+from catalog.index.records import Kind, Record, Row, Value, make_record
+from catalog.index.registry import Session, Unprepared, coded_facts, make_rows, read_codes, register
+from catalog.index.sql.access import Denied, needs_upgrade
+from ingest.errors import GranaryError, TransientError, UsageError
 
 if TYPE_CHECKING:
     from catalog.index.sql.statement import Statement
     from catalog.index.sql.terms import Dialect
 
-INDEX_FORMAT = 1
+log = logging.getLogger(__name__)
+
+INDEX_FORMAT = 2
+"""2 adds the members of arrays, and the outlines from which items are counted."""
 BATCH = 500
 """Items to a transaction, so that a long load or walk holds up nobody."""
 
@@ -37,10 +46,8 @@ Key = tuple[str, str]
 """A collection and an item id."""
 
 
-class Session(Protocol):
-    """An open transaction."""
-
-    def execute(self, statement: str, parameters: Mapping[str, Any] = ..., /) -> Any: ...
+class DamagedEntry(GranaryError):
+    """The index's copy of an item cannot be read. Putting the item again mends it."""
 
 
 def check_format(found: int, location: str) -> None:
@@ -58,18 +65,23 @@ class Index(ABC):
     """The path or address, with no password."""
 
     def put_collection(self, collection: Mapping[str, Any]) -> None:
-        with self._transaction(write=True) as session:
+        with self._writing(alone=True) as session:
             self._write_collection(session, collection)
 
     def delete_collection(self, collection_id: str) -> None:
         """Remove a collection and its items."""
         for key in self.item_keys([collection_id]):
             self.delete_item(*key)
-        with self._transaction(write=True) as session:
+        with self._writing(alone=True) as session:
             self._delete_collection(session, collection_id)
 
     def get_collection(self, collection_id: str) -> dict[str, Any] | None:
-        return next((found for found in self.collections() if found["id"] == collection_id), None)
+        if "\0" in collection_id:
+            return None
+        with self._transaction() as session:
+            query = "SELECT document FROM collection_documents WHERE id = :id"
+            found = session.execute(query, {"id": collection_id}).fetchone()
+        return orjson.loads(found[0]) if found else None
 
     def collections(self) -> list[dict[str, Any]]:
         with self._transaction() as session:
@@ -80,11 +92,33 @@ class Index(ABC):
         """Add or replace items, given in their stored form. Their collection may come later."""
         records = map(make_record, items)
         while batch := {(each.collection, each.id): each for each in itertools.islice(records, BATCH)}:
-            with self._transaction(write=True) as session:
-                self._write_items(session, _make_rows(session, batch.values()))
+            self._put([batch[key] for key in sorted(batch)])  # In one order, or two writers could deadlock.
+
+    def _put(self, records: Sequence[Record]) -> None:
+        for _ in range(3):
+            with suppress(Unprepared), self._writing() as session:
+                return self._write_items(session, make_rows(session, records))
+            # Only the first items of their kind come here.
+            with self._writing(alone=True) as session:
+                register(session, records)
+                self._make_room(session, records)
+        raise TransientError(f"The index at {self.location} kept changing while items were being put.")
+
+    def is_searchable(self, item: Mapping[str, Any]) -> bool:
+        """Whether searches see just what `put_items` would have them see of this item."""
+        record = make_record(item)
+        with self._transaction() as session:
+            if not self._is_current(session):  # Its upgrade works every row out afresh.
+                return True
+            try:
+                return self._holds(
+                    session, record, coded_facts(record, read_codes(session, record.collection))
+                )
+            except Unprepared:
+                return False
 
     def delete_item(self, collection: str, item_id: str) -> None:
-        with self._transaction(write=True) as session:
+        with self._writing() as session:
             self._delete_item(session, (collection, item_id))
 
     def get_document(self, collection: str, item_id: str) -> Document | None:
@@ -118,18 +152,28 @@ class Index(ABC):
     def property_kinds(self, collection: str | None = None) -> dict[str, list[Kind]]:
         """The kinds of value that each property has had, in one collection or in any."""
         with self._transaction() as session:
-            return {name: list(kinds) for name, kinds in _read_codes(session, collection).items()}
+            return {name: list(kinds) for name, kinds in read_codes(session, collection).items()}
 
     def search(self, search: Search) -> Page:
-        from catalog.index.sql.statement import Statement  # Loads shapely, which most commands do without.
-
         with self._transaction() as session:
-            statement = Statement(search, self._dialect(), _read_codes(session))
+            statement = self._statement(session, search)
             # One more than the page holds tells whether another follows.
             rows = self._find(session, statement, search.limit + 1)
             page = rows[: search.limit]
             found = self._documents(session, [(row[0], row[1]) for row in page])
         return Page(found, statement.order.token(page[-1][2:]) if len(rows) > len(page) else None)
+
+    @contextmanager
+    def counts(self, search: Search, seconds: float = SEARCH_SECONDS) -> Iterator[Counts]:
+        """Of all that match, whatever the page and order. Raises `SlowSearch` once `seconds` have passed."""
+        deadline = time.monotonic() + seconds
+        with self._transaction() as session:
+            statement = self._statement(session, replace(search, sort=(), token=None), to_count=True)
+            if not statement.dialect.is_current:
+                raise OldIndex("Counts")
+            yield Counts(
+                partial(self._count, session, statement, deadline), statement.dialect.columns["datetime"]
+            )
 
     def matching_keys(self, collections: Sequence[str] = (), cql2: str | None = None) -> Iterator[Key]:
         """As `item_keys`, for the items that pass a filter in CQL2 text or JSON, if one is given."""
@@ -146,10 +190,8 @@ class Index(ABC):
                 yield from self._first_keys(replace(search, collections=(collection,), ids=ids))
 
     def _first_keys(self, search: Search) -> list[Key]:
-        from catalog.index.sql.statement import Statement
-
         with self._transaction() as session:
-            statement = Statement(search, self._dialect(), _read_codes(session))
+            statement = self._statement(session, search)
             return [(row[0], row[1]) for row in self._find(session, statement, search.limit)]
 
     def check(self) -> None:
@@ -163,14 +205,65 @@ class Index(ABC):
     def __exit__(self, *details: object) -> None:
         self.close()
 
+    def _is_current(self, session: Session) -> bool:
+        """Asked each time, because the index may be upgraded or replaced while it is open."""
+        found = self._format(session)
+        check_format(found, self.location)
+        return found == INDEX_FORMAT
+
+    @contextmanager
+    def _writing(self, alone: bool = False) -> Iterator[Session]:
+        """`alone` waits for others who ask for it, though not for those who only write items."""
+        with self._transaction(write=True, alone=alone) as session:
+            if not self._is_current(session):
+                raise Denied(needs_upgrade(f"The index at {self.location}"))
+            yield session
+
+    def _statement(self, session: Session, search: Search, to_count: bool = False) -> Statement:
+        from catalog.index.sql.statement import Statement  # Loads shapely, which most commands do without.
+
+        return Statement(search, self._dialect(self._is_current(session), to_count), read_codes(session))
+
     def _documents(self, session: Session, keys: Sequence[Key]) -> list[Document]:
         stored = {(row[0], row[1]): row[2:] for row in self._read_bodies(session, keys)}
-        decompressors = {}
-        for number in {template for template, _ in stored.values()}:
-            query = session.execute("SELECT body FROM templates WHERE number = :number", {"number": number})
-            decompressors[number] = documents.decompressor(query.fetchone()[0])
-        present = ((key, *stored[key]) for key in keys if key in stored)
-        return [Document(*key, decompressors[template].decompress(body)) for key, template, body in present]
+        decompressors, found = {}, []
+        for key in (key for key in keys if key in stored):
+            number, body = stored[key]
+            try:
+                if number not in decompressors:
+                    query = session.execute("SELECT body FROM templates WHERE number = :n", {"n": number})
+                    decompressors[number] = documents.decompressor(query.fetchone()[0])
+                found.append(Document(*key, decompressors[number].decompress(body)))
+            except documents.DAMAGE as error:
+                raise DamagedEntry(
+                    f"The index's copy of {key[0]}/{key[1]} is damaged. Run `granary reindex`."
+                ) from error
+        return found
+
+    def _rework_rows(self, session: Session) -> None:
+        """For an upgrade: work out again, from each item's document, what searches see of it."""
+        for collection in sorted(self._filled_collections(session)):
+            log.info("Upgrading the index of %s. Other commands wait for this.", collection)
+            ids, codes = [""], read_codes(session, collection)
+            while ids := self._ids_after(session, collection, ids[-1]):
+                rows = []
+                for document in self._sound_documents(session, [(collection, each) for each in ids]):
+                    record = make_record(document.item())
+                    with suppress(Unprepared):  # `verify` reports it, and `reindex` mends it.
+                        rows.append((record, coded_facts(record, codes)))
+                self._write_searched(session, rows)
+
+    def _sound_documents(self, session: Session, keys: Sequence[Key]) -> list[Document]:
+        try:
+            return self._documents(session, keys)
+        except DamagedEntry as error:
+            if len(keys) == 1:
+                log.warning("%s", error)
+                return []
+        return [document for key in keys for document in self._sound_documents(session, [key])]
+
+    def _make_room(self, session: Session, records: Sequence[Record]) -> None:  # noqa: B027
+        """Make whatever else `_write_items` found missing when it raised `Unprepared`."""
 
     def _write_collection(self, session: Session, collection: Mapping[str, Any]) -> None:
         session.execute(
@@ -187,8 +280,18 @@ class Index(ABC):
     def close(self) -> None: ...
 
     @abstractmethod
-    def _transaction(self, write: bool = False) -> AbstractContextManager[Session]:
-        """Readers see one state of the index throughout. Writers take turns."""
+    def _transaction(self, write: bool = False, alone: bool = False) -> AbstractContextManager[Session]:
+        """Readers see one state of the index throughout."""
+
+    @abstractmethod
+    def _format(self, session: Session) -> int: ...
+
+    @abstractmethod
+    def _write_searched(self, session: Session, rows: Sequence[tuple[Record, dict[str, Value]]]) -> None:
+        """Renew the facts and outlines of items that are there."""
+
+    @abstractmethod
+    def _holds(self, session: Session, record: Record, facts: dict[str, Value]) -> bool: ...
 
     @abstractmethod
     def _write_items(self, session: Session, rows: Sequence[Row]) -> None: ...
@@ -208,64 +311,14 @@ class Index(ABC):
         """The next `BATCH` ids of a collection."""
 
     @abstractmethod
-    def _dialect(self) -> Dialect: ...
+    def _dialect(self, is_current: bool, to_count: bool) -> Dialect: ...
 
     @abstractmethod
     def _find(self, session: Session, statement: Statement, count: int) -> list[tuple[Any, ...]]:
         """The first matches, in order: the collection, id and sort values of each."""
 
-
-def _read_codes(session: Session, collection: str | None = None) -> Codes:
-    query = "SELECT name, kind, code FROM properties"
-    if collection is not None:
-        query += " JOIN collection_properties USING (code) WHERE collection = :collection"
-    codes: Codes = {}
-    for name, kind, code in session.execute(query, {"collection": collection}).fetchall():
-        codes.setdefault(name, {})[kind] = code
-    return codes
-
-
-def _make_rows(session: Session, records: Iterable[Record]) -> list[Row]:
-    codes: dict[str, dict[tuple[str, Kind], str]] = {}
-    compressors = {}
-    rows = []
-    for record in records:
-        if record.collection not in codes:
-            stored = _read_codes(session, record.collection)
-            codes[record.collection] = {
-                (name, kind): str(code) for name, kinds in stored.items() for kind, code in kinds.items()
-            }
-        known = codes[record.collection]
-        for fact in sorted(record.facts.keys() - known.keys()):
-            known[fact] = str(_register_property(session, record.collection, *fact))
-        text, family = documents.encode(record.item), documents.family(record.item)
-        if family not in compressors:
-            number, template = _find_or_add_template(session, family, text)
-            compressors[family] = number, documents.compressor(template)
-        number, compressor = compressors[family]
-        facts = {known[fact]: value for fact, value in record.facts.items()}
-        rows.append(Row(record, facts, number, compressor.compress(text)))
-    return rows
-
-
-def _register_property(session: Session, collection: str, name: str, kind: Kind) -> int:
-    values = {"collection": collection, "name": name, "kind": kind}
-    session.execute(
-        "INSERT INTO properties (name, kind) VALUES (:name, :kind) ON CONFLICT DO NOTHING", values
-    )
-    code = session.execute(
-        "SELECT code FROM properties WHERE name = :name AND kind = :kind", values
-    ).fetchone()
-    session.execute(
-        "INSERT INTO collection_properties VALUES (:collection, :code)", values | {"code": code[0]}
-    )
-    return code[0]
-
-
-def _find_or_add_template(session: Session, family: str, text: bytes) -> tuple[int, bytes]:
-    query = "SELECT number, body FROM templates WHERE family = :family"
-    if found := session.execute(query, {"family": family}).fetchone():
-        return found
-    values = {"family": family, "body": documents.make_template(text)}
-    session.execute("INSERT INTO templates (family, body) VALUES (:family, :body)", values)
-    return session.execute(query, values).fetchone()
+    @abstractmethod
+    def _count(
+        self, session: Session, statement: Statement, deadline: float, columns: str, clauses: str
+    ) -> list[tuple[Any, ...]]:
+        """See `counts.Select`."""

@@ -17,6 +17,9 @@ from catalog.index.sql.terms import check_text
 _MAX_CHARACTERS_READ = 2_000_000
 _QUOTED = re.compile(r"'[^']*'" r'|"[^"]*"')
 _OPERATOR = re.compile(r"\b(?:and|or|not|is|like|in|between|div)\b|[=<>*/%^]")
+# The parser knows no empty array, so it is given one with a member that no filter can hold.
+_EMPTY_ARRAY = re.compile(rf"({_QUOTED.pattern})|(?<=[(,])\s*\(\s*\)")
+_NOTHING = "\0"
 # The brackets of a geometry literal are read once.
 _PIECE = re.compile(r"(?:multi)?(?:point|linestring|polygon)[\sz]*\([-+\d\s.,e()]*|\w+|.", re.DOTALL)
 
@@ -34,13 +37,20 @@ def read_filter(text: str) -> Any:
 def parse_text(text: str) -> Any:
     check_text(text)
     _check_size(_QUOTED.sub(lambda quoted: "_" * len(quoted[0]), text).lower())
+    text = _EMPTY_ARRAY.sub(lambda found: found[1] or f"('{_NOTHING}', '{_NOTHING}')", text)
     try:
         expression = cql2.parse_text(text).to_json()
     except Exception as error:  # cql2's errors share no base class.
         raise InvalidSearch(f"The filter is not valid CQL2 text: {str(error)[-500:].strip()}") from error
     if expression is None:
         raise InvalidSearch("A filter must be a condition, not null.")
-    return expression
+    return _emptied(expression) if _NOTHING in text else expression
+
+
+def _emptied(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {key: _emptied(value) for key, value in node.items()}
+    return [_emptied(each) for each in node if each != _NOTHING] if isinstance(node, list) else node
 
 
 def _check_size(text: str) -> None:

@@ -16,6 +16,8 @@ import zstandard
 
 _ITEM_FOLDER = b"\x01"
 _LEVEL = 3
+DAMAGE = (zstandard.ZstdError, TypeError, MemoryError)
+"""What reading a damaged body or template raises."""
 
 
 def dump(value: Any) -> bytes:

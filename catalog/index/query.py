@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from catalog.index.sql.access import needs_upgrade
 from ingest.errors import UsageError
 
 if TYPE_CHECKING:
@@ -24,6 +25,11 @@ class SlowSearch(InvalidSearch):
         super().__init__(
             f"The search was stopped after {SEARCH_SECONDS} s. Narrow it by area, time or collection."
         )
+
+
+class OldIndex(InvalidSearch):
+    def __init__(self, what: str) -> None:
+        super().__init__(f"{what} cannot be had here yet. {needs_upgrade('The index')}")
 
 
 class Sort(NamedTuple):

@@ -46,10 +46,14 @@ def schema(name: str, kinds: Sequence[Kind] = ()) -> dict[str, Any]:
 
 def sortables(stored: Mapping[str, Sequence[Kind]]) -> dict[str, Any]:
     """The schema of each field that can be compared, given `Index.property_kinds`."""
-    kinds = {name: [kind for kind in found if kind in COMPARABLE] for name, found in sorted(stored.items())}
-    names = dict.fromkeys([*STANDARD, *(name for name in kinds if kinds[name])])
-    return {name: schema(name, kinds.get(name, ())) for name in names}
+    return _schemas(stored, COMPARABLE)
 
 
 def queryables(stored: Mapping[str, Sequence[Kind]]) -> dict[str, Any]:
-    return {"geometry": _GEOMETRY, **sortables(stored)}
+    return {"geometry": _GEOMETRY, **_schemas(stored, (*COMPARABLE, "array"))}
+
+
+def _schemas(stored: Mapping[str, Sequence[Kind]], wanted: Sequence[Kind]) -> dict[str, Any]:
+    kinds = {name: [kind for kind in found if kind in wanted] for name, found in sorted(stored.items())}
+    names = dict.fromkeys([*STANDARD, *(name for name in kinds if kinds[name])])
+    return {name: schema(name, kinds.get(name, ())) for name in names}

@@ -3,16 +3,17 @@
 import sqlite3
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from catalog.index.sql.passwords import scrub
-from catalog.index.sql.pool import Pool
+from catalog.index.sql.access import Denied, needs_upgrade
+from catalog.index.sql.sqlite_file import SqliteFile
 from ingest.errors import TransientError, UsageError
 
 _BUSY_SECONDS = 120
+_CONNECTIONS = 64
 
 
 def storable(value: Any) -> Any:
@@ -26,17 +27,21 @@ class Session:
     """An open transaction on SQLite, where one writer runs at a time."""
 
     for_update = ""
+    schema = "main"
+    tables = "SELECT name FROM sqlite_master"
+    stand_ins = ""
+    """For a ledger in an older format: common table expressions that give its tables today's columns."""
 
     def __init__(self, connection: Any) -> None:
         self._connection = connection
 
     def rows(self, statement: str, *values: Any) -> list[tuple[Any, ...]]:
-        cursor = self._connection.execute(self._spelled(statement), [storable(value) for value in values])
+        cursor = self._connection.execute(self._prepared(statement), [storable(value) for value in values])
         return cursor.fetchall() if cursor.description else []
 
     def each(self, statement: str, rows: Iterable[Sequence[Any]]) -> None:
         values = [[storable(value) for value in row] for row in rows]
-        self._connection.cursor().executemany(self._spelled(statement), values)
+        self._connection.cursor().executemany(self._prepared(statement), values)
 
     def now(self) -> float:
         return time.time()
@@ -47,9 +52,18 @@ class Session:
     def _spelled(self, statement: str) -> str:
         return statement.replace(' COLLATE "C"', "")
 
+    def _prepared(self, statement: str) -> str:
+        if self.stand_ins:
+            if not statement.lstrip().startswith("SELECT"):
+                raise Denied(needs_upgrade("The ledger"))
+            statement = f"WITH {self.stand_ins} {statement}"
+        return self._spelled(statement)
+
 
 class _PostgresSession(Session):
     for_update = " FOR UPDATE"
+    schema = "granary"
+    tables = "SELECT tablename FROM pg_tables WHERE schemaname = 'granary'"
 
     def now(self) -> float:
         # The machines' own clocks may disagree.
@@ -63,10 +77,16 @@ class _PostgresSession(Session):
 
 
 class Database(ABC):
-    _pool: Pool
+    on_begin: Callable[[Session], None] | None = None
+    """Sees each transaction first."""
 
-    @abstractmethod
-    def transaction(self, write: bool = True) -> AbstractContextManager[Session]: ...
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[Session]:
+        """Where the ledger may only be read, this still begins, and a statement that writes is refused."""
+        with self._transaction(write) as session:
+            if self.on_begin:
+                self.on_begin(session)
+            yield session
 
     def read(self, statement: str, *values: Any) -> list[tuple[Any, ...]]:
         with self.transaction(write=False) as session:
@@ -76,23 +96,55 @@ class Database(ABC):
         with self.transaction() as session:
             return session.rows(statement, *values)
 
-    def close(self) -> None:
-        self._pool.close()
+    @property
+    @abstractmethod
+    def can_lock(self) -> bool:
+        """False on a replica or a read-only file, where a lock waits for no writer."""
+
+    @abstractmethod
+    def set_up(self) -> AbstractContextManager[Session]:
+        """The transaction in which tables are made or changed, by one process at a time."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _transaction(self, write: bool) -> AbstractContextManager[Session]: ...
 
 
 class SqliteDatabase(Database):
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._pool = Pool(self._connect, lambda connection: not connection.in_transaction, size=64)
+        self._file = SqliteFile(path, "ledger", _BUSY_SECONDS, (), _CONNECTIONS)
+
+    @property
+    def can_lock(self) -> bool:
+        return self._file.is_writable
 
     @contextmanager
-    def transaction(self, write: bool = True) -> Iterator[Session]:
+    def set_up(self) -> Iterator[Session]:
+        with self._explained():
+            self._file.enter_wal_mode()
+        with self._transaction(write=True) as session:
+            yield session
+
+    def close(self) -> None:
+        self._file.close()
+
+    @contextmanager
+    def _transaction(self, write: bool) -> Iterator[Session]:
+        with self._explained(), self._file.transaction(write) as connection:
+            yield Session(connection)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            with self._pool.borrow() as connection, connection:
-                connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-                yield Session(connection)
+            yield
         except sqlite3.DatabaseError as error:
-            if error.sqlite_errorcode in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            if getattr(error, "sqlite_errorcode", 0) & 0xFF in (
+                sqlite3.SQLITE_CORRUPT,
+                sqlite3.SQLITE_NOTADB,
+            ):
                 raise UsageError(
                     f"{self._path} is damaged. Move it away and run `granary reindex`."
                 ) from error
@@ -100,48 +152,45 @@ class SqliteDatabase(Database):
                 raise TransientError(f"Cannot use the ledger at {self._path}: {error}.") from error
             raise
 
-    def _connect(self) -> sqlite3.Connection:
-        try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise UsageError(f"Cannot make the home, {self._path.parent}: {error.strerror}.") from error
-        connection = sqlite3.connect(
-            self._path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
-        )
-        # This fails at once if another process is doing the same, and then that one succeeds.
-        with suppress(sqlite3.OperationalError):
-            connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = FULL")
-        return connection
-
 
 class PostgresDatabase(Database):
     def __init__(self, address: str) -> None:
         try:
-            import psycopg
+            from catalog.index.sql.postgres import Postgres
         except ImportError:
             raise UsageError(
                 "A PostgreSQL catalog needs an extra: pip install 'granary-eo[pgstac]'"
             ) from None
-        self._psycopg, self._address = psycopg, address
-        self._pool = Pool(self._connect, lambda connection: not connection.closed, size=64)
+        self._server = Postgres(
+            address,
+            "granary",
+            lambda _, cause: TransientError(f"Cannot use the ledger: {cause}."),
+            _CONNECTIONS,
+        )
+
+    @property
+    def can_lock(self) -> bool:
+        return not self.read("SELECT pg_is_in_recovery()")[0][0]
 
     @contextmanager
-    def transaction(self, write: bool = True) -> Iterator[Session]:
-        try:
-            with self._pool.borrow() as connection, connection.transaction():
-                yield _PostgresSession(connection)
-        except self._psycopg.Error as error:
-            self._pool.close()  # if the server restarted, the idle connections are dead too
-            detail = scrub(" ".join(str(error).split()), self._address).rstrip(".")
-            raise TransientError(f"Cannot use the ledger: {detail}.") from None
+    def set_up(self) -> Iterator[Session]:
+        from catalog.index.sql.postgres import share_new_tables
 
-    def _connect(self) -> Any:
-        connection = self._psycopg.connect(self._address, autocommit=True, connect_timeout=10)
-        connection.execute("SET search_path = granary")
-        # Frees the locks of a machine that vanished in the middle of a commit.
-        connection.execute("SET idle_in_transaction_session_timeout = '15min'")
-        return connection
+        with self._server.transaction() as connection:
+            session = _PostgresSession(connection)
+            session.lock("schema")
+            if not session.rows("SELECT 1 FROM pg_namespace WHERE nspname = 'granary'"):
+                session.rows("CREATE SCHEMA granary")
+            yield session
+            share_new_tables(connection, "granary.products")
+
+    def close(self) -> None:
+        self._server.close()
+
+    @contextmanager
+    def _transaction(self, write: bool) -> Iterator[Session]:
+        with self._server.transaction() as connection:
+            yield _PostgresSession(connection)
 
 
 def open_database(location: str) -> Database:

@@ -4,8 +4,13 @@ Statements must suit both SQLite and PostgreSQL, and a semicolon always ends one
 """
 
 import re
+import sqlite3
+from collections.abc import Sequence
+from contextlib import closing
+from functools import cache, partial
 
-from flows.ledger.database import Database, PostgresDatabase
+from catalog.index.sql.access import Denied, NoWriteAccess
+from flows.ledger.database import Database, Session
 from ingest.errors import UsageError
 
 _FORMAT_1 = """
@@ -82,30 +87,67 @@ CREATE TABLE watchers (
 # A released format never changes: add the next. A column that is added is nullable or has a constant default.
 _MIGRATIONS = (_FORMAT_1, _FORMAT_2)
 LEDGER_FORMAT = len(_MIGRATIONS)
-
-
-def _statements(script: str) -> list[str]:
-    return [each for each in re.sub("--.*", "", script).split(";") if each.strip()]
+SET_FACT = "INSERT INTO facts VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = excluded.value"
 
 
 def migrate(database: Database) -> None:
-    with database.transaction() as session:
-        session.lock("schema")
-        if (
-            isinstance(database, PostgresDatabase)
-            and not session.rows("SELECT to_regnamespace('granary')")[0][0]
-        ):
-            session.rows("CREATE SCHEMA granary")
-        session.rows("CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
-        stored = session.rows("SELECT value FROM facts WHERE name = 'format'")
-        found = int(stored[0][0]) if stored else 0
-        if found > LEDGER_FORMAT:
-            raise UsageError(f"The ledger is in format {found}, from a later Granary. Upgrade.")
-        for script in _MIGRATIONS[found:]:
-            for statement in _statements(script):
+    """Bring the ledger to today's format. Without the right to, arrange to read it as it is."""
+    try:
+        with database.transaction(write=False) as session:
+            if _format(session) == LEDGER_FORMAT:
+                return
+        with database.set_up() as session:
+            found = _format(session)  # Another process may have been quicker.
+            session.rows("CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
+            for statement in _statements(_MIGRATIONS[found:]):
                 session.rows(statement)
-        if found < LEDGER_FORMAT:
             session.rows(SET_FACT, "format", str(LEDGER_FORMAT))
+    except NoWriteAccess as refusal:
+        database.on_begin = partial(_read_as_it_is, str(refusal))
 
 
-SET_FACT = "INSERT INTO facts VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = excluded.value"
+def _format(session: Session) -> int:
+    if ("facts",) not in session.rows(session.tables):
+        return 0
+    stored = session.rows(f"SELECT value FROM {session.schema}.facts WHERE name = 'format'")
+    found = int(stored[0][0]) if stored else 0
+    if found > LEDGER_FORMAT:
+        raise UsageError(f"The ledger is in format {found}, from a later Granary. Upgrade.")
+    return found
+
+
+def _statements(scripts: Sequence[str]) -> list[str]:
+    return [each for each in re.sub("--.*", "", ";".join(scripts)).split(";") if each.strip()]
+
+
+def _read_as_it_is(refusal: str, session: Session) -> None:
+    found = _format(session)  # Each time, since its owner may upgrade it meanwhile.
+    if not found:
+        raise Denied(f"The ledger has not been set up. {refusal}")
+    session.stand_ins = _stand_ins(found, session.schema)
+
+
+@cache
+def _stand_ins(found: int, schema: str) -> str:
+    """A column that the ledger lacks has its default, and a table that it lacks is empty."""
+    old, tables = _columns(_MIGRATIONS[:found]), []
+    for table, columns in _columns(_MIGRATIONS).items():
+        if added := ", ".join(column for column in columns if column not in old.get(table, ())):
+            query = f"*, {added} FROM {schema}.{table}" if table in old else f"{added} WHERE 1 = 0"
+            tables.append(f"{table} AS NOT MATERIALIZED (SELECT {query})")
+    return ", ".join(tables)
+
+
+def _columns(scripts: Sequence[str]) -> dict[str, list[str]]:
+    """By table, SQL for the default of each column that these scripts make."""
+    tables: dict[str, list[str]] = {}
+    with closing(sqlite3.connect(":memory:")) as connection:
+        session = Session(connection)
+        for statement in _statements(scripts):
+            session.rows(statement)
+        for table, name, kind, default in session.rows(
+            "SELECT tables.name, columns.name, columns.type, columns.dflt_value "
+            "FROM sqlite_master AS tables, pragma_table_info(tables.name) AS columns"
+        ):
+            tables.setdefault(table, []).append(f"CAST({default or 'NULL'} AS {kind}) AS {name}")
+    return tables

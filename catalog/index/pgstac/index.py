@@ -12,39 +12,23 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from psycopg.pq import TransactionStatus
-from pypgstac.hydration import dehydrate
 
-from catalog.index.base import BATCH, Index, Key, Session
-from catalog.index.documents import dump
-from catalog.index.pgstac import schema as pgstac_schema
-from catalog.index.records import Row
-from catalog.index.sql.passwords import hide_password, scrub
-from catalog.index.sql.pool import Pool
-from catalog.index.times import EARLIEST, LATEST, to_datetime
+from catalog.index.base import BATCH, Index, Key
+from catalog.index.pgstac import rows as item_rows
+from catalog.index.pgstac import schema
+from catalog.index.records import Record, Row, Value
+from catalog.index.registry import Session
+from catalog.index.sql.postgres import Postgres
 from ingest.errors import GranaryError, TransientError, UsageError
 
 if TYPE_CHECKING:
     from catalog.index.sql.statement import Statement
     from catalog.index.sql.terms import Dialect
 
-_WRITE_LOCK = int.from_bytes(b"GRNYput")
+_ALONE_LOCK = int.from_bytes(b"GRNYput")
 _PARAMETER = re.compile(r"(?<![:\w]):(\w+)")
 # libpq gives no code for a refused login.
 _WRONG_LOGIN = re.compile(r"authentication failed|no password supplied|does not exist|no pg_hba")
-_INSERT = """
-INSERT INTO pgstac.items (id, collection, geometry, datetime, end_datetime, content, private)
-VALUES (
-    :id, :collection,
-    ST_SetSRID(coalesce(ST_GeomFromWKB(CAST(:footprint AS bytea)), 'GEOMETRYCOLLECTION EMPTY'), 4326),
-    :start, :end, CAST(:content AS jsonb), CAST(:private AS jsonb)
-)
-"""
-_PUT_DOCUMENT = """
-INSERT INTO documents VALUES (:collection, :id, :template, :body)
-ON CONFLICT (collection, id) DO UPDATE SET template = excluded.template, body = excluded.body
-"""
 
 
 class _Session:
@@ -60,92 +44,61 @@ class _Session:
 
 class PgstacIndex(Index):
     def __init__(self, url: str) -> None:
-        self._url, self.location = url, hide_password(url)
+        self._server = Postgres(url, "pgstac, granary_index, public", self._explain, size=12)
+        self.location = self._server.location
         try:
-            settings = conninfo_to_dict(url)
-        except (psycopg.Error, UnicodeError):
-            settings = None
-        if settings is None or any("@" in str(settings.get(part, "")) for part in ("host", "port", "dbname")):
-            raise UsageError(f"{self.location} is not a valid address. Percent-encode signs in the password.")
-        self._conninfo = make_conninfo(
-            "", **{"connect_timeout": 20, "application_name": "granary", **settings}
-        )
-        self._pool = Pool(self._connect, _is_usable)
-        try:
-            with self._connection() as connection:
-                pgstac_schema.prepare(connection, self._conninfo, self.location)
+            schema.prepare(self._server, lambda connection: self._rework_rows(_Session(connection)))
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
-        self._pool.close()
+        self._server.close()
 
-    def _connect(self) -> psycopg.Connection:
-        # Never prepared: the best plan depends on the box and the dates.
-        connection = psycopg.connect(self._conninfo, autocommit=True, prepare_threshold=None)
-        connection.execute(
-            "SET search_path = pgstac, granary_index, public; SET timezone = 'UTC'; SET jit = off"
-        )
-        return connection
-
-    @contextmanager
-    def _connection(self) -> Iterator[psycopg.Connection]:
-        try:
-            with self._pool.borrow() as connection:
-                yield connection
-            return
-        except psycopg.Error as error:
-            failure = self._explain(error)
-        raise failure  # Outside the handler, so that no traceback shows the driver's own words.
-
-    def _explain(self, error: psycopg.Error) -> GranaryError:
-        cause = " ".join(scrub(str(error), self._url).split()).rstrip(".")
+    def _explain(self, error: psycopg.Error, cause: str) -> GranaryError:
         message = f"The index at {self.location} cannot be used: {cause}."
-        if isinstance(error, psycopg.errors.InsufficientPrivilege):
-            return UsageError(
-                f"{message} Installing pgstac needs a role that may create extensions and roles."
-            )
         if isinstance(error, psycopg.NotSupportedError | psycopg.errors.UndefinedFile):
             return UsageError(f"{message} pgstac needs PostGIS on the server.")
         if isinstance(error, psycopg.OperationalError):
             return UsageError(message) if _WRONG_LOGIN.search(str(error)) else TransientError(message)
-        # A standby refuses writes until it is promoted.
-        is_standby = isinstance(error, psycopg.errors.ReadOnlySqlTransaction)
-        return TransientError(message) if is_standby else GranaryError(message)
+        return GranaryError(message)
 
     @contextmanager
-    def _transaction(self, write: bool = False) -> Iterator[Session]:
-        with self._connection() as connection, connection.transaction():
-            if write:
-                connection.execute(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
-            else:
-                connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+    def _transaction(self, write: bool = False, alone: bool = False) -> Iterator[Session]:
+        with self._server.transaction(snapshot=not write) as connection:
+            if alone:
+                connection.execute(f"SELECT pg_advisory_xact_lock({_ALONE_LOCK})")
             yield _Session(connection)
+
+    def _format(self, session: Session) -> int:
+        return session.execute("SELECT version FROM granary_index.format").fetchone()[0]
 
     def _write_collection(self, session: Session, collection: Mapping[str, Any]) -> None:
         super()._write_collection(session, collection)
-        session.execute("SELECT upsert_collection(CAST(:content AS jsonb))", {"content": _jsonb(collection)})
+        values = {"id": collection["id"], "content": item_rows.jsonb(collection)}
+        # pgstac's own upsert locks the row's key, for which it and every writer of items would wait.
+        update = "UPDATE pgstac.collections SET content = CAST(:content AS jsonb) WHERE id = :id"
+        if not session.execute(update, values).rowcount:
+            session.execute("SELECT create_collection(CAST(:content AS jsonb))", values)
 
     def _delete_collection(self, session: Session, collection_id: str) -> None:
         super()._delete_collection(session, collection_id)
         session.execute("DELETE FROM pgstac.collections WHERE id = :id", {"id": collection_id})
 
-    def _write_items(self, session: Any, rows: Sequence[Row]) -> None:
-        for collection in sorted({row.record.collection for row in rows}):
-            own = [row for row in rows if row.record.collection == collection]
-            _make_room(session, collection, own)
-            names = {"collection": collection, "ids": [row.record.id for row in own]}
-            tag, base_item = session.execute("SELECT * FROM current_base_item(:collection)", names).fetchone()
-            values = [_item_values(row, tag, base_item) for row in own]
-            session.execute(
-                "DELETE FROM pgstac.items WHERE collection = :collection AND id = ANY(:ids)", names
-            )
-            session.execute_many(_INSERT, values)
-            session.execute_many(_PUT_DOCUMENT, values)
+    def _make_room(self, session: Session, records: Sequence[Record]) -> None:
+        item_rows.make_partitions(session, records)
+
+    def _write_items(self, session: Session, rows: Sequence[Row]) -> None:
+        item_rows.write(session, rows)
+
+    def _write_searched(self, session: Session, rows: Sequence[tuple[Record, dict[str, Value]]]) -> None:
+        item_rows.renew(session, rows)
+
+    def _holds(self, session: Session, record: Record, facts: dict[str, Value]) -> bool:
+        return item_rows.holds(session, record, facts)
 
     def _delete_item(self, session: Session, key: Key) -> None:
-        for table in ("pgstac.items", "documents"):
+        for table in ("documents", "outlines", "pgstac.items"):
             statement = f"DELETE FROM {table} WHERE collection = :collection AND id = :id"
             session.execute(statement, {"collection": key[0], "id": key[1]})
 
@@ -166,73 +119,19 @@ class PgstacIndex(Index):
         )
         return [found for (found,) in session.execute(query, {"collection": collection, "id": item_id})]
 
-    def _dialect(self) -> Dialect:
-        from catalog.index.pgstac.search import PgstacDialect
+    def _dialect(self, is_current: bool, to_count: bool) -> Dialect:
+        from catalog.index.pgstac.search import OutlineDialect, PgstacDialect
 
-        return PgstacDialect()
+        return (OutlineDialect if to_count else PgstacDialect)(is_current)
 
     def _find(self, session: Session, statement: Statement, count: int) -> list[tuple[Any, ...]]:
         from catalog.index.pgstac.search import find
 
         return find(session, statement, count)
 
+    def _count(
+        self, session: Session, statement: Statement, deadline: float, columns: str, clauses: str
+    ) -> list[tuple[Any, ...]]:
+        from catalog.index.pgstac.search import count
 
-def _is_usable(connection: psycopg.Connection) -> bool:
-    """False once the server has restarted or dropped the connection."""
-    try:
-        connection.execute("")
-    except psycopg.Error:
-        return False
-    return connection.info.transaction_status == TransactionStatus.IDLE
-
-
-def _make_room(session: Session, collection: str, rows: Sequence[Row]) -> None:
-    """Have pgstac make the partitions that the rows belong in."""
-    name = {"collection": collection}
-    query = "SELECT partition_trunc FROM pgstac.collections WHERE id = :collection"
-    if not (found := session.execute(query, name).fetchone()):
-        stand_in = {
-            "type": "Collection",
-            "id": collection,
-            "stac_version": rows[0].record.item.get("stac_version"),
-        }
-        session.execute("SELECT create_collection(CAST(:content AS jsonb))", {"content": _jsonb(stand_in)})
-    if found and found[0]:  # An operator has partitioned the collection by year or month.
-        ranges = {(row.record.start, row.record.start, row.record.end, row.record.end) for row in rows}
-    else:
-        # pgstac locks and scans a partition whenever its range grows, so it gets all of time at once.
-        ranges = {(EARLIEST, LATEST, EARLIEST, LATEST)}
-    for times in sorted(ranges):
-        session.execute(
-            "SELECT check_partition(:collection, tstzrange(:a, :b, '[]'), tstzrange(:c, :d, '[]'))",
-            name | dict(zip("abcd", map(to_datetime, times), strict=True)),
-        )
-
-
-def _item_values(row: Row, base_tag: int | None, base_item: dict[str, Any]) -> dict[str, Any]:
-    record = row.record
-    content = dehydrate(base_item, dict(record.item))
-    for column in ("id", "collection", "geometry"):
-        content.pop(column, None)
-    if base_tag is not None:
-        content["pgstac:base_item"] = base_tag
-    private: dict[str, Any] = {"datetime": record.datetime, **row.facts}
-    if record.cloud_cover is not None:
-        private["cloud"] = record.cloud_cover
-    return {
-        "id": record.id,
-        "collection": record.collection,
-        "footprint": record.footprint,
-        "start": to_datetime(record.start),
-        "end": to_datetime(record.end),
-        "content": _jsonb(content),
-        "private": _jsonb(private),
-        "template": row.template,
-        "body": row.body,
-    }
-
-
-def _jsonb(value: Any) -> str:
-    """JSON less the NULs that jsonb cannot hold. The documents keep them."""
-    text = dump(value).decode()
-    return re.sub(r"(\\\\)|\\u0000", r"\1", text) if "\\u0000" in text else text
+        return count(session, statement, deadline, columns, clauses)

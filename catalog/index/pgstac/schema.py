@@ -1,13 +1,19 @@
-"""Installing and migrating pgstac, and Granary's tables beside it."""
+"""Granary's tables beside pgstac's, and bringing a database up to date."""
+
+from collections.abc import Callable
+from typing import Any
 
 import psycopg
-import pypgstac
 from psycopg.types.json import Jsonb
 
 from catalog.index import queryables
 from catalog.index.base import INDEX_FORMAT, check_format
+from catalog.index.pgstac import install
 from catalog.index.records import CLOUD_COVER
-from ingest.errors import UsageError
+from catalog.index.sql.access import Denied, NoWriteAccess
+from catalog.index.sql.postgres import Postgres, share_new_tables
+
+Connection = psycopg.Connection[Any]
 
 # pgstac's own `datetime` column is the start of a range, and its `content` is slow to read row after row.
 # So what searches need is in the column that pgstac leaves to applications.
@@ -15,10 +21,10 @@ DATETIME = "CAST(private -> 'datetime' AS bigint)"
 CLOUD = "CAST(private -> 'cloud' AS double precision)"
 
 _MIGRATION_LOCK = int.from_bytes(b"GRNYmig")
-_TABLES = f"""
+_FORMAT_1 = f"""
 CREATE SCHEMA granary_index;
 CREATE TABLE granary_index.format (version integer NOT NULL);
-INSERT INTO granary_index.format VALUES ({INDEX_FORMAT});
+INSERT INTO granary_index.format VALUES (1);
 CREATE TABLE granary_index.collection_documents (id text PRIMARY KEY, document text NOT NULL);
 CREATE TABLE granary_index.templates (
     number serial PRIMARY KEY, family text NOT NULL UNIQUE, body bytea NOT NULL
@@ -39,67 +45,54 @@ CREATE INDEX granary_by_time ON pgstac.items (({DATETIME}));
 CREATE INDEX granary_by_cloud_newest ON pgstac.items (({CLOUD}), ({DATETIME}) DESC);
 CREATE INDEX granary_by_cloud_oldest ON pgstac.items (({CLOUD}), ({DATETIME}));
 """
+# pgstac's rows are too wide to count a million of them in a moment.
+_FORMAT_2 = """
+CREATE TABLE granary_index.outlines (
+    moment bigint NOT NULL, start_time bigint NOT NULL, end_time bigint NOT NULL, cloud_cover float8,
+    west float8, south float8, east float8, north float8,
+    day integer NOT NULL, deprecated integer, tile_x integer, tile_y integer,
+    collection text, id text, PRIMARY KEY (collection, id)
+);
+"""
 
 
-def prepare(connection: psycopg.Connection, url: str, location: str) -> None:
-    """Bring the database up to date. `location` is `url` as it may be shown."""
-    if all(_what_is_ready(connection, location)):
-        return
-    connection.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])
+def prepare(server: Postgres, rework_rows: Callable[[Connection], None]) -> None:
+    """Bring the database up to date. One that may only be read is left as it is, if it can be read."""
+    with server.transaction(snapshot=True) as connection:
+        found = _format(connection, server.location)
+        if install.is_current(connection, server.location) and found == INDEX_FORMAT:
+            return
     try:
-        has_pgstac, has_tables = _what_is_ready(
-            connection, location
-        )  # Another process may have been quicker.
-        if not has_pgstac:
-            _migrate_pgstac(url)
-        if not has_tables:
-            with connection.transaction():
-                connection.execute(_TABLES)
-                _register_queryables(connection)
-    finally:
-        if not connection.broken:
-            connection.execute("SELECT pg_advisory_unlock(%s)", [_MIGRATION_LOCK])
+        with server.transaction() as connection:
+            connection.execute("SELECT pg_advisory_xact_lock(%s)", [_MIGRATION_LOCK])
+            connection.execute("SET LOCAL statement_timeout = 0")
+            # Another process may have been quicker, so each step looks again.
+            if not install.is_current(connection, server.location):
+                install.install(connection, server)
+            _upgrade(connection, _format(connection, server.location), rework_rows)
+    except NoWriteAccess as refusal:
+        if not found:
+            raise Denied(f"The index has not been set up. {refusal}") from None
 
 
-def _what_is_ready(connection: psycopg.Connection, location: str) -> tuple[bool, bool]:
-    """Whether pgstac, and whether Granary's tables, are there and up to date."""
-    found_format = _look_up(connection, "granary_index", "format", "version")
-    if found_format is not None:
-        check_format(int(found_format), location)
-    version = _look_up(connection, "pgstac", "migrations", "pgstac.get_version()")
-    if version is None:
-        return False, found_format is not None
-    found, known = _release(version), _release(pypgstac.__version__)
-    if not found or found[:2] > known[:2]:
-        raise UsageError(
-            f"The database at {location} has pgstac {version}, which is newer than pypgstac "
-            f"{pypgstac.__version__}. Upgrade Granary, or use another database."
-        )
-    return found >= known, found_format is not None
+def _upgrade(connection: Connection, found: int, rework_rows: Callable[[Connection], None]) -> None:
+    if found < 1:
+        connection.execute(_FORMAT_1)
+        _register_queryables(connection)
+    if found < 2:
+        connection.execute(_FORMAT_2)
+        rework_rows(connection)
+        connection.execute("UPDATE granary_index.format SET version = 2")
+        share_new_tables(connection, "granary_index.documents")
 
 
-def _look_up(connection: psycopg.Connection, schema: str, table: str, expression: str) -> str | None:
-    exists = "SELECT FROM pg_tables WHERE schemaname = %s AND tablename = %s"
-    if not connection.execute(exists, [schema, table]).rowcount:
-        return None
-    row = connection.execute(f"SELECT CAST({expression} AS text) FROM {schema}.{table} LIMIT 1").fetchone()
-    return row[0] if row else None
+def _format(connection: Connection, location: str) -> int:
+    found = int(install.look_up(connection, "granary_index", "format", "version") or 0)
+    check_format(found, location)
+    return found
 
 
-def _release(version: str) -> list[int]:
-    return [int(part) for part in version.split(".") if part.isdigit()]
-
-
-def _migrate_pgstac(url: str) -> None:
-    from psycopg_pool import ConnectionPool
-    from pypgstac.db import PgstacDB
-    from pypgstac.migrate import Migrate
-
-    with ConnectionPool(url, min_size=1, open=False) as pool, PgstacDB(pool=pool) as database:
-        Migrate(database).run_migration()
-
-
-def _register_queryables(connection: psycopg.Connection) -> None:
+def _register_queryables(connection: Connection) -> None:
     """For pgstac's other clients, such as stac-fastapi-pgstac and titiler-pgstac."""
     own_columns = ("id", "collection", "datetime", "end_datetime")
     for name in queryables.STANDARD:

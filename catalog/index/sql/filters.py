@@ -7,10 +7,10 @@ from typing import Any
 
 import shapely
 
-from catalog.index.query import InvalidSearch
-from catalog.index.records import Codes, Kind, Value
+from catalog.index.query import InvalidSearch, OldIndex
+from catalog.index.records import Codes, Kind, Value, members
 from catalog.index.sql import shapes
-from catalog.index.sql.terms import Dialect, Term, bare_name, check_text
+from catalog.index.sql.terms import Dialect, SetRelation, Term, bare_name, check_text
 from catalog.index.times import DAY, EARLIEST, LATEST, parse_time
 
 MAX_DEPTH = 16
@@ -51,8 +51,14 @@ _TEMPORAL = {
     "t_startedby": "{a} = {c} AND {b} > {d}",
     "t_starts": "{a} = {c} AND {b} < {d}",
 }
+_ARRAYS: dict[str, SetRelation] = {
+    "a_containedby": "contains",
+    "a_contains": "contains",
+    "a_equals": "equals",
+    "a_overlaps": "overlaps",
+}
 _ARGUMENT_COUNTS = {"not": 1, "isnull": 1, "like": 2, "in": 2, "between": 3} | dict.fromkeys(
-    [*_COMPARISONS, *_CONVERSES, *_TEMPORAL], 2
+    [*_COMPARISONS, *_CONVERSES, *_TEMPORAL, *_ARRAYS], 2
 )
 
 
@@ -89,6 +95,12 @@ class Filter:
         if operator in _TEMPORAL:
             (a, b), (c, d) = self._period(subject), self._period(others[0])
             return _TEMPORAL[operator].format(a=a, b=b, c=c, d=d)
+        if operator in _ARRAYS:
+            arrays = [self._array(operand, operator) for operand in (subject, *others)]
+            if not all(arrays):
+                return _UNKNOWN
+            first, second = reversed(arrays) if operator == "a_containedby" else arrays
+            return self._dialect.compare_sets(_ARRAYS[operator], first, second)
         if operator == "isnull":
             if _property_name(subject) == "geometry":
                 return self._dialect.footprint_is_null
@@ -109,14 +121,43 @@ class Filter:
     def _in(self, subject: Any, values: Any) -> str:
         if not isinstance(values, list) or not values:
             raise InvalidSearch("IN needs a list of one or more literal values.")
-        self._list_values += len(values)
-        if self._list_values > MAX_LIST_VALUES:
-            raise InvalidSearch(f"The lists of a filter may hold {MAX_LIST_VALUES:,} values in all.")
+        self._count_values(values)
         term, literals = self._term(subject), list(map(_literal, values))
         if not term:
             return _UNKNOWN
         kind = _common_kind([subject, *values], [term, *literals])
         return self._dialect.one_of(term[kind], kind, [literal[kind] for literal in literals])
+
+    def _count_values(self, values: list[Any]) -> None:
+        self._list_values += len(values)
+        if self._list_values > MAX_LIST_VALUES:
+            raise InvalidSearch(f"The lists of a filter may hold {MAX_LIST_VALUES:,} values in all.")
+
+    def _array(self, operand: Any, operator: str) -> str:
+        """Empty for a property that no item has."""
+        if not self._dialect.is_current:
+            raise OldIndex("A search of arrays")
+        if not _property_name(operand):
+            # In CQL2 text, the brackets round a single member may be read as a mere grouping.
+            array = operand if isinstance(operand, list) else [operand]
+            return self._dialect.array(members(self._member(array, depth=1)))
+        term = self._term(operand)
+        if term and "array" not in term:
+            raise InvalidSearch(f"{operator} needs an array, not {_describe(operand, term)}.")
+        return term.get("array", "")
+
+    def _member(self, literal: Any, depth: int) -> Any:
+        """A literal as it would stand in an item."""
+        if isinstance(literal, list):
+            if depth > MAX_DEPTH:
+                raise InvalidSearch(f"An array may nest {MAX_DEPTH} deep.")
+            self._count_values(literal)
+            return [self._member(each, depth + 1) for each in literal]
+        _literal(literal)  # Refuses what is no literal.
+        value = next(iter(literal.values())) if isinstance(literal, dict) else literal
+        if isinstance(value, str):
+            check_text(value)
+        return value
 
     def _like(self, subject: Any, pattern: Any) -> str:
         if isinstance(pattern, dict) and "op" in pattern:

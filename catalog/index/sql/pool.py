@@ -4,7 +4,7 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ingest.errors import TransientError
@@ -15,26 +15,35 @@ _WAIT_SECONDS = 60
 class Pool:
     def __init__(self, connect: Callable[[], Any], is_usable: Callable[[Any], bool], size: int = 12) -> None:
         self._connect, self._is_usable = connect, is_usable
-        self._slots = threading.BoundedSemaphore(size)
+        self._size, self._slots = size, threading.BoundedSemaphore(size)
         # By process: a child must neither use nor close what its parent opened.
         self._idle: dict[int, list[Any]] = {}
         weakref.finalize(self, _close_own, self._idle)
 
     @contextmanager
     def borrow(self) -> Iterator[Any]:
-        if not self._slots.acquire(timeout=_WAIT_SECONDS):
-            raise TransientError("Every connection to the index is busy.")
-        try:
+        with self._slot():
             connection = self._take()
             try:
                 yield connection
             finally:
                 self._idle.setdefault(os.getpid(), []).append(connection)
+
+    def close(self, wait: bool = False) -> None:
+        """Close the idle connections. With `wait`, those that are lent come back first."""
+        with ExitStack() as held:
+            for _ in range(self._size if wait else 0):
+                held.enter_context(self._slot())
+            _close_own(self._idle)
+
+    @contextmanager
+    def _slot(self) -> Iterator[None]:
+        if not self._slots.acquire(timeout=_WAIT_SECONDS):
+            raise TransientError("Every connection to the database is busy.")
+        try:
+            yield
         finally:
             self._slots.release()
-
-    def close(self) -> None:
-        _close_own(self._idle)
 
     def _take(self) -> Any:
         while True:

@@ -12,6 +12,7 @@ class Statement:
     def __init__(self, search: Search, dialect: Dialect, codes: Codes) -> None:
         self.search, self.dialect = search, dialect
         self.order = Order(search.sort, search.token, dialect, codes)
+        dialect.leaves_outline = False  # A count has no order.
         self.names_ids = bool(search.ids)
         self._conditions = []
         for field, values in (("collection", search.collections), ("id", search.ids)):
@@ -41,5 +42,8 @@ class Statement:
         columns += [key.sql for key in self.order.keys]
         # Named, or PostgreSQL would take ORDER BY id to mean either of two output columns.
         selected = ", ".join(f"{column} AS c{number}" for number, column in enumerate(columns))
-        conditions = " AND ".join([stretch.condition, *hints, *self._conditions])
+        conditions = self.where(stretch.condition, *hints)
         return f"SELECT {selected} FROM {source} WHERE {conditions} ORDER BY {stretch.order_by} LIMIT {count}"
+
+    def where(self, *hints: str) -> str:
+        return " AND ".join([*hints, *self._conditions]) or "1 = 1"

@@ -3,23 +3,24 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import shapely
 
 from catalog.index.query import InvalidSearch
 from catalog.index.queryables import STANDARD
-from catalog.index.records import Codes, Kind, Value
+from catalog.index.records import Bounds, Codes, Kind, Value
+from catalog.index.sql.shapes import covering_boxes
 
 Term = dict[Kind, str]
 """An operand's SQL for each kind that it can take, which gives NULL where the value is of another kind."""
+SetRelation = Literal["equals", "contains", "overlaps"]
 
 SQL_TYPES: dict[Kind, str] = {
     "number": "double precision",
     "timestamp": "bigint",
     "string": "text",
     "boolean": "integer",
-    "array": "integer",
     "object": "integer",
 }
 _NOT_PROPERTIES = {
@@ -41,7 +42,12 @@ class Dialect(ABC):
     """The SQL of id, collection, datetime and cloud cover, which are indexed."""
     footprint_is_null: ClassVar[str]
 
-    def __init__(self) -> None:
+    def __init__(self, is_current: bool) -> None:
+        self.is_current = is_current
+        """An index in the first format has neither outlines nor the members of arrays."""
+        self.has_outlines = is_current
+        self.leaves_outline = False
+        """Whether a condition reads more of each item than its outline."""
         self.parameters: dict[str, Any] = {}
 
     def bind(self, value: Any) -> str:
@@ -73,8 +79,12 @@ class Dialect(ABC):
         """A field of the item. One that is neither standard nor in any item has no kind."""
         name = bare_name(name)
         if name in self.columns:
+            self.leaves_outline |= name == "id"
             return {STANDARD[name][0]: self.columns[name]}
+        if name == "deprecated" and self.has_outlines and codes.get(name, {}).keys() <= {"boolean"}:
+            return {"boolean": "deprecated"}
         term = {kind: self.fact(code, kind) for kind, code in codes.get(name, {}).items()}
+        self.leaves_outline |= bool(term)
         if name in STANDARD:
             kind = STANDARD[name][0]
             term.setdefault(kind, f"CAST(NULL AS {SQL_TYPES[kind]})")
@@ -85,8 +95,34 @@ class Dialect(ABC):
             )
         return term
 
+    def relates(self, predicate: str, shape: shapely.Geometry) -> str:
+        """`predicate(shape, footprint)`, by its name in Simple Features. NULL if there is no footprint."""
+        exact = self.relates_exactly(predicate, shape)
+        if predicate != "intersects" or not self.has_outlines or shape.is_empty:
+            return exact
+        # The bounds decide for all but the footprints that cross a box's edge.
+        boxes = covering_boxes(shape)
+        apart = " AND ".join(self._apart(box) for box in boxes)
+        filled = (box for box in boxes if box[0] < box[2] and box[1] < box[3])
+        inside = (f"WHEN {self._inside(box)} THEN TRUE" for box in filled if shape.covers(shapely.box(*box)))
+        return f"CASE {' '.join(inside)} WHEN {apart} THEN FALSE ELSE {exact} END"
+
+    def _apart(self, box: Bounds) -> str:
+        return "(east < {} OR north < {} OR west > {} OR south > {})".format(*map(self.bind, box))
+
+    def _inside(self, box: Bounds) -> str:
+        return "west >= {} AND south >= {} AND east <= {} AND north <= {}".format(*map(self.bind, box))
+
     @abstractmethod
     def fact(self, code: int, kind: Kind) -> str: ...
+
+    @abstractmethod
+    def array(self, members: list[str]) -> str:
+        """A literal in the form that an array's `fact` has."""
+
+    @abstractmethod
+    def compare_sets(self, relation: SetRelation, first: str, second: str) -> str:
+        """NULL if either is."""
 
     @abstractmethod
     def in_list(self, sql: str, kind: Kind, values: list[Value]) -> str:
@@ -101,8 +137,8 @@ class Dialect(ABC):
         """The item's range of time, or its instant, meets this period."""
 
     @abstractmethod
-    def relates(self, predicate: str, shape: shapely.Geometry) -> str:
-        """`predicate(shape, footprint)`, by its name in Simple Features. NULL if there is no footprint."""
+    def relates_exactly(self, predicate: str, shape: shapely.Geometry) -> str:
+        """As `relates`, from the footprint itself."""
 
 
 def bare_name(field: str) -> str:

@@ -5,7 +5,7 @@ from catalog.index.times import DAY
 TREE_TICK = 20 * DAY
 """The R-tree's unit of time. Its nodes are compact when a mission's life is about as long as the equator."""
 
-SCHEMA = """
+FORMAT_1 = """
 CREATE TABLE collection_documents (id TEXT PRIMARY KEY, document TEXT NOT NULL);
 CREATE TABLE templates (number INTEGER PRIMARY KEY, family TEXT NOT NULL UNIQUE, body BLOB NOT NULL);
 CREATE TABLE properties (
@@ -28,4 +28,20 @@ CREATE TABLE documents (number INTEGER PRIMARY KEY, template INTEGER NOT NULL, b
 -- The furthest that any item's range has reached from its datetime.
 CREATE TABLE reach (microseconds INTEGER NOT NULL);
 INSERT INTO reach VALUES (0)
+"""
+FORMAT_2 = """
+ALTER TABLE items ADD COLUMN day INTEGER;
+ALTER TABLE items ADD COLUMN deprecated INTEGER;
+ALTER TABLE items ADD COLUMN west REAL;
+ALTER TABLE items ADD COLUMN south REAL;
+ALTER TABLE items ADD COLUMN east REAL;
+ALTER TABLE items ADD COLUMN north REAL;
+ALTER TABLE items ADD COLUMN tile_x INTEGER;
+ALTER TABLE items ADD COLUMN tile_y INTEGER
+"""
+OUTLINES = """
+CREATE INDEX outlines ON items (
+    day, collection, deprecated, cloud_cover, west, south, east, north, tile_x, tile_y,
+    datetime, start_time, end_time
+)
 """

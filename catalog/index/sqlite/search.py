@@ -7,6 +7,7 @@ import re
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, ClassVar
 
@@ -16,9 +17,9 @@ from catalog.index.documents import dump
 from catalog.index.query import SEARCH_SECONDS, SlowSearch
 from catalog.index.records import CLOUD_COVER, Kind, Value
 from catalog.index.sql.statement import Statement
-from catalog.index.sql.terms import Dialect
+from catalog.index.sql.terms import Dialect, SetRelation
 from catalog.index.sqlite.schema import TREE_TICK
-from catalog.index.times import EARLIEST, LATEST
+from catalog.index.times import DAY, EARLIEST, LATEST
 
 Found = list[tuple[Any, ...]]
 
@@ -37,8 +38,8 @@ class SqliteDialect(Dialect):
     }
     footprint_is_null = "footprint IS NULL"
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, is_current: bool) -> None:
+        super().__init__(is_current)
         self._tests: list[Callable[[shapely.Geometry], bool]] = []
 
     def literal(self, kind: Kind, value: Value) -> str:
@@ -53,6 +54,17 @@ class SqliteDialect(Dialect):
     def fact(self, code: int, kind: Kind) -> str:
         return f"""json_extract(facts, '$."{code}"')"""
 
+    def array(self, members: list[str]) -> str:
+        return self.bind(dump(members).decode())
+
+    def compare_sets(self, relation: SetRelation, first: str, second: str) -> str:
+        if relation == "equals":
+            return f"{first} = {second}"
+        # Digests have one length and no quotation mark, so the text of an array holds only its members'.
+        some = f"EXISTS (SELECT 1 FROM json_each({second}) WHERE instr({first}, value)"
+        test = f"NOT {some} = 0)" if relation == "contains" else f"{some} > 0)"
+        return f"CASE WHEN {first} IS NOT NULL AND {second} IS NOT NULL THEN {test} END"
+
     def like(self, sql: str, pattern: str) -> str:
         # SQLite's own LIKE ignores case.
         glob = "".join(
@@ -64,7 +76,7 @@ class SqliteDialect(Dialect):
     def overlaps(self, start: int, end: int) -> str:
         return f"start_time <= {self.bind(end)} AND end_time >= {self.bind(start)}"
 
-    def relates(self, predicate: str, shape: shapely.Geometry) -> str:
+    def relates_exactly(self, predicate: str, shape: shapely.Geometry) -> str:
         shapely.prepare(shape)
         self._tests.append(partial(getattr(shapely, predicate), shape))
         return f"passes({len(self._tests) - 1}, footprint)"
@@ -74,23 +86,37 @@ class SqliteDialect(Dialect):
 
 
 def find(connection: sqlite3.Connection, statement: Statement, count: int) -> Found:
-    assert isinstance(statement.dialect, SqliteDialect)
-    connection.create_function("passes", 2, statement.dialect.passes)
-    deadline = time.monotonic() + SEARCH_SECONDS
-    connection.set_progress_handler(lambda: time.monotonic() > deadline, 50_000)
     found: Found = []
-    try:
+    with _running(connection, statement, time.monotonic() + SEARCH_SECONDS):
         for query in _Plan(connection, statement, count, found).queries():
             found += connection.execute(query, statement.dialect.parameters)
             if len(found) == count:
                 break
+    return found
+
+
+def count(
+    connection: sqlite3.Connection, statement: Statement, deadline: float, columns: str, clauses: str
+) -> Found:
+    with _running(connection, statement, deadline):
+        source, *hints = _Plan(connection, statement, 0, []).every_match()
+        query = f"SELECT {columns} FROM {source} WHERE {statement.where(*hints)} {clauses}"
+        return connection.execute(query, statement.dialect.parameters).fetchall()
+
+
+@contextmanager
+def _running(connection: sqlite3.Connection, statement: Statement, deadline: float) -> Iterator[None]:
+    assert isinstance(statement.dialect, SqliteDialect)
+    connection.create_function("passes", 2, statement.dialect.passes)
+    connection.set_progress_handler(lambda: time.monotonic() > deadline, 50_000)
+    try:
+        yield
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_INTERRUPT:
             raise SlowSearch from error
         raise
     finally:
         connection.set_progress_handler(None, 0)
-    return found
 
 
 class _Plan:
@@ -129,6 +155,21 @@ class _Plan:
             nearby = f"(SELECT {meets} FROM extents WHERE extents.number = items.number)"
             return self._select(self._ordered_source(), in_period, nearby)
         return self._select("items NOT INDEXED", f"number IN ({candidates})")
+
+    def every_match(self) -> list[str]:
+        """The source, and then the hints, by which to visit all matches in any order."""
+        statement = self._statement
+        if statement.boxes == []:
+            return ["items", "1 = 0"]
+        if statement.names_ids:
+            return ["items INDEXED BY by_id"]
+        if statement.boxes:
+            candidates = self._in_tree(self._early, self._late)
+            if statement.dialect.leaves_outline or not self._are_many(candidates):
+                return ["items NOT INDEXED", f"number IN ({candidates})"]
+        if statement.search.period:
+            return ["items INDEXED BY outlines", f"day BETWEEN {self._early // DAY} AND {self._late // DAY}"]
+        return ["items NOT INDEXED" if statement.dialect.leaves_outline else "items INDEXED BY outlines"]
 
     def _ordered_source(self) -> str:
         if self._first.name == "datetime":

@@ -10,7 +10,7 @@ from catalog.index.sql.passwords import hide_password, scrub
 from infra.processes import free_port
 from ingest.errors import GranaryError, TransientError, UsageError
 from tests.support.indexes import make_collection, make_item
-from tests.support.postgres import PASSWORD
+from tests.support.postgres import EMPTY, PASSWORD
 
 psycopg = pytest.importorskip("psycopg")
 
@@ -22,7 +22,7 @@ def ask(url, statement, *parameters):
 
 
 def test_an_empty_database_is_migrated_once_by_many(postgres_server):
-    with postgres_server.database("template0") as url, ThreadPoolExecutor(3) as threads:
+    with postgres_server.database(EMPTY) as url, ThreadPoolExecutor(3) as threads:
         list(threads.map(lambda _: open_index(url).close(), range(3)))
         with open_index(url) as index:
             index.put_collection(make_collection("optical"))
@@ -41,7 +41,7 @@ def test_an_older_pgstac_is_upgraded(postgres_server):
     from pypgstac.db import PgstacDB
     from pypgstac.migrate import Migrate
 
-    with postgres_server.database("template0") as url:
+    with postgres_server.database(EMPTY) as url:
         database = PgstacDB(url)
         Migrate(database).run_migration("0.9.12")
         database.close()
@@ -53,7 +53,7 @@ def test_an_older_pgstac_is_upgraded(postgres_server):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("UPDATE granary_index.format SET version = 2", "has format 2"),
+        ("UPDATE granary_index.format SET version = 3", "has format 3"),
         ("SELECT set_version('9.0.0')", "pgstac 9.0.0, which is newer"),
     ],
 )

@@ -45,8 +45,8 @@ def small_and_large(tmp_path_factory):
 
 def test_a_newer_format_is_refused(tmp_path):
     open_index(tmp_path / "index").close()
-    alter(tmp_path / "index", "PRAGMA user_version = 2")
-    with pytest.raises(UsageError, match="has format 2, and this Granary reads up to 1"):
+    alter(tmp_path / "index", "PRAGMA user_version = 3")
+    with pytest.raises(UsageError, match="has format 3, and this Granary reads up to 2"):
         open_index(tmp_path / "index")
 
 
