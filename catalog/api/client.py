@@ -1,6 +1,7 @@
 """The answers to STAC's routes. stac-fastapi calls each in a worker thread."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import attr
@@ -12,7 +13,7 @@ from starlette.responses import Response
 
 from catalog.api import collection_search
 from catalog.api.fields import Selection
-from catalog.api.links import GEOJSON, JSON, SCHEMA, Link, Links, link
+from catalog.api.links import GEOJSON, JSON, SCHEMA, Link, Links, aggregation_links, link
 from catalog.api.models import MAX_LIMIT, SearchBody
 from catalog.api.parameters import (
     body_of_query,
@@ -21,9 +22,14 @@ from catalog.api.parameters import (
     read_search,
     read_sortby,
     refuse_unknown,
+    split,
+    within,
 )
 from catalog.index import Index
+from catalog.index.query import OldIndex, Search, SlowSearch
 from catalog.index.sql import shapes
+
+MATCHED_SECONDS = 1.0
 
 
 def require_collection(index: Index, collection_id: str) -> dict[str, Any]:
@@ -41,6 +47,7 @@ class CatalogClient(BaseCoreClient):
         page, links = super().landing_page(**kwargs), Links(kwargs["request"])
         page["links"] += [
             link("http://www.opengis.net/def/rel/ogc/1.0/sortables", f"{links.base}/sortables", SCHEMA),
+            *aggregation_links(links.base),
             link("alternate", f"{links.base}/browse", "text/html", title="Search page"),
         ]
         for collection in self.index.collections():
@@ -51,7 +58,7 @@ class CatalogClient(BaseCoreClient):
     def all_collections(self, **kwargs: Any) -> Any:
         request = kwargs.pop("request")
         refuse_unknown(request, kwargs)
-        ids, phrases = _split(kwargs["ids"]), _split(kwargs["q"])
+        ids, phrases = split(kwargs["ids"]), split(kwargs["q"])
         area = shapes.from_bbox(kwargs["bbox"]) if kwargs["bbox"] else None
         period, selection = read_period(kwargs["datetime"]), Selection(read_fields(kwargs["fields"]))
         found = [
@@ -87,7 +94,7 @@ class CatalogClient(BaseCoreClient):
         refuse_unknown(request, kwargs)
         require_collection(self.index, collection_id)
         url = Links(request).collection_url(collection_id)
-        body = body_of_query({**kwargs, "collections": [collection_id]})
+        body = body_of_query({**kwargs, "collections": within(collection_id, split(kwargs["collections"]))})
         return self._page(request, body, link("collection", url), link("parent", url))
 
     def get_search(self, **kwargs: Any) -> Any:  # type: ignore[override]
@@ -101,7 +108,8 @@ class CatalogClient(BaseCoreClient):
 
     def _page(self, request: Request, body: SearchBody, *other_links: Link) -> Response:
         selection, links = Selection(body.fields), Links(request)
-        documents, token = self.index.search(read_search(body))
+        search = read_search(body)
+        documents, token = self.index.search(search)
         items = map(links.item, documents)
         if not selection.keeps_all:
             items = (orjson.dumps(selection.apply(orjson.loads(item))) for item in items)  # type: ignore[assignment]
@@ -114,11 +122,15 @@ class CatalogClient(BaseCoreClient):
         elif token:
             page_links.append(link("next", links.here_with(token=token), GEOJSON, method="GET"))
         page = {"type": "FeatureCollection", "links": page_links, "numberReturned": len(documents)}
-        if not token and not body.token:  # Otherwise counting would cost a visit to every match.
+        if not token and not search.token:
             page["numberMatched"] = len(documents)
+        # Counting visits every match. A page of one is how clients ask for a count, so only that pays for it.
+        elif search.limit == 1 and not search.token and (matched := self._matched(search)) is not None:
+            page["numberMatched"] = matched
         page["features"] = list(map(orjson.Fragment, items))
         return Response(orjson.dumps(page), media_type=GEOJSON)
 
-
-def _split(text: str | None) -> list[str]:
-    return [part.strip() for part in (text or "").split(",") if part.strip()]
+    def _matched(self, search: Search) -> int | None:
+        with suppress(SlowSearch, OldIndex), self.index.counts(search, MATCHED_SECONDS) as counts:
+            return counts.total()
+        return None

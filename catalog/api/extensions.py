@@ -21,6 +21,7 @@ from stac_fastapi.extensions.sort.sort import SortConformanceClasses as Sort
 from stac_fastapi.types.extension import ApiExtension
 from starlette.requests import Request
 
+from catalog.api.aggregation import Aggregations
 from catalog.api.client import require_collection
 from catalog.api.collection_search import SORTABLE
 from catalog.api.links import Links
@@ -38,9 +39,11 @@ _FILTER_CLASSES = (
     Filter.BASIC_SPATIAL_FUNCTIONS_PLUS,
     Filter.SPATIAL_FUNCTIONS,
     Filter.TEMPORAL_FUNCTIONS,
+    Filter.ARRAY_FUNCTIONS,
     # The names that these had in CQL2's drafts, which clients still look for.
     "http://www.opengis.net/spec/cql2/1.0/conf/basic-spatial-operators",
     "http://www.opengis.net/spec/cql2/1.0/conf/temporal-operators",
+    "http://www.opengis.net/spec/cql2/1.0/conf/array-operators",
 )
 # Clients look for the version that they know, and 1.1 only adds the sortables.
 _SORT_1_0 = [f"https://api.stacspec.org/v1.0.0/{part}#sort" for part in ("item-search", "ogcapi-features")]
@@ -92,4 +95,5 @@ def make_extensions(index: Index) -> list[ApiExtension]:
         QueryExtension(conformance_classes=[Query.SEARCH, Query.ITEMS]),
         FreeTextExtension(conformance_classes=[FreeText.COLLECTIONS]),
         CollectionSearchExtension(),
+        Aggregations(index=index),
     ]

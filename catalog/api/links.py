@@ -23,6 +23,10 @@ def link(rel: str, href: str, media_type: str = JSON, **others: Any) -> Link:
     return {"rel": rel, "type": media_type, "href": href, **others}
 
 
+def aggregation_links(parent: str) -> list[Link]:
+    return [link(rel, f"{parent}/{rel}") for rel in ("aggregate", "aggregations")]
+
+
 def route_path(scope: Mapping[str, Any]) -> str:
     """A request's path below the API's root."""
     return scope["path"].removeprefix(scope.get("root_path", ""))
@@ -60,6 +64,7 @@ class Links:
             link("items", f"{url}/items", GEOJSON),
             link("http://www.opengis.net/def/rel/ogc/1.0/queryables", f"{url}/queryables", SCHEMA),
             link("http://www.opengis.net/def/rel/ogc/1.0/sortables", f"{url}/sortables", SCHEMA),
+            *aggregation_links(url),
         ]
         return {**stored, "links": links + _own_links(stored.get("links"))}
 

@@ -13,11 +13,18 @@ from stac_fastapi.extensions.query.request import QueryExtensionGetRequest
 from stac_fastapi.extensions.sort.request import SortExtensionGetRequest
 from stac_fastapi.types.search import APIRequest, BaseSearchGetRequest, DateTimeQueryType
 
+from catalog.index.tiles import MAX_ZOOM
+
 DEFAULT_LIMIT = 10
 MAX_LIMIT = 1_000
 
 _LIMIT = f"The size of a page. A value above {MAX_LIMIT} counts as {MAX_LIMIT}."
 _TOKEN = "Where the page starts. Follow the `next` link rather than set this."
+_AGGREGATIONS = "Some of the names that `/aggregations` lists. `total_count` by default."
+_INTERVAL = "The length of `datetime_frequency`'s buckets. A month by default."
+_ZOOM = f"The zoom of the tiles to count by, from 0 to {MAX_ZOOM}."
+
+Interval = Literal["day", "month", "year"]
 
 
 @attr.s
@@ -47,12 +54,36 @@ class _CollectionOptions(SortExtensionGetRequest, FieldsExtensionGetRequest):
     ] = attr.ib(default=None)
 
 
+@attr.s
+class _Within(APIRequest):
+    collections: Annotated[str | None, Query(description="If given, it must name this collection.")] = (
+        attr.ib(default=None)
+    )
+
+
+@attr.s
+class _AggregateOptions(FilterExtensionGetRequest, QueryExtensionGetRequest):
+    datetime_frequency_interval: Annotated[Interval | None, Query(description=_INTERVAL)] = attr.ib(
+        default=None
+    )
+    centroid_geotile_grid_frequency_precision: Annotated[int | None, Query(description=_ZOOM)] = attr.ib(
+        default=None
+    )
+    aggregations: Annotated[str | None, Query(description=_AGGREGATIONS)] = attr.ib(default=None)
+
+
+@attr.s
+class _Matching(BaseSearchGetRequest):
+    limit: Annotated[int | None, Query(include_in_schema=False)] = attr.ib(default=None)  # type: ignore[assignment]
+
+
 def _combine(name: str, *bases: type[APIRequest]) -> type[APIRequest]:
     return attr.make_class(name, {}, bases=(_Period, *bases), kw_only=True)
 
 
 SearchQuery = _combine("SearchQuery", _ItemOptions, BaseSearchGetRequest)
-ItemsQuery = _combine("ItemsQuery", _ItemOptions, ItemCollectionUri)
+ItemsQuery = _combine("ItemsQuery", _ItemOptions, _Within, ItemCollectionUri)
+AggregateQuery = _combine("AggregateQuery", _AggregateOptions, _Matching)
 CollectionsQuery = _combine("CollectionsQuery", _CollectionOptions, BaseCollectionSearchGetRequest)
 
 
@@ -70,7 +101,7 @@ class FieldSelection(_Strict):
     exclude: list[str] | None = None
 
 
-class SearchBody(_Strict):
+class Conditions(_Strict):
     collections: list[str] | None = None
     ids: list[str] | None = None
     bbox: list[Annotated[float, Field(strict=True)]] | None = Field(
@@ -82,6 +113,15 @@ class SearchBody(_Strict):
     filter_lang: Literal["cql2-json", "cql2-text"] | None = Field(None, alias="filter-lang")
     filter_crs: str | None = Field(None, alias="filter-crs")
     query: dict[str, dict[str, Any]] | None = None
+
+
+class AggregateBody(Conditions):
+    aggregations: list[str] | None = Field(None, description=_AGGREGATIONS)
+    datetime_frequency_interval: Interval = Field("month", description=_INTERVAL)
+    centroid_geotile_grid_frequency_precision: int = Field(0, ge=0, le=MAX_ZOOM, description=_ZOOM)
+
+
+class SearchBody(Conditions):
     sortby: list[SortBy] | None = None
     fields: FieldSelection | None = None
     limit: PositiveInt | None = Field(DEFAULT_LIMIT, description=_LIMIT)

@@ -2,12 +2,21 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import orjson
 from starlette.requests import Request
 
-from catalog.api.models import DEFAULT_LIMIT, MAX_LIMIT, FieldSelection, SearchBody, SortBy
+from catalog.api.models import (
+    DEFAULT_LIMIT,
+    MAX_LIMIT,
+    AggregateBody,
+    Conditions,
+    FieldSelection,
+    SearchBody,
+    SortBy,
+)
 from catalog.index.cql2_text import parse_text
 from catalog.index.query import InvalidSearch, Search, Sort
 from catalog.index.sql import shapes
@@ -40,8 +49,32 @@ def refuse_unknown(request: Request, known: Collection[str] = ()) -> None:
             raise InvalidSearch(f"The parameter {name!r} is given more than once. Put commas between values.")
 
 
+def within(collection: str, named: Sequence[str] | None) -> list[str]:
+    """The `collections` of a search under one collection's address. pystac-client names it there again."""
+    if named and collection not in named:
+        raise InvalidSearch(
+            "The parameter 'collections' is not supported here unless it names this collection."
+        )
+    return [collection]
+
+
 def body_of_query(parameters: Mapping[str, Any]) -> SearchBody:
     """The POST body that means the same as the parameters of a GET."""
+    body = _decoded(parameters)
+    body["sortby"], body["fields"] = read_sortby(body.get("sortby")), read_fields(body.get("fields"))
+    return SearchBody.model_validate(body)
+
+
+def aggregate_body_of_query(parameters: Mapping[str, Any]) -> AggregateBody:
+    body = _decoded(parameters)
+    return AggregateBody.model_validate(body | {"aggregations": split(body.get("aggregations"))})
+
+
+def split(text: str | None) -> list[str]:
+    return [part.strip() for part in (text or "").split(",") if part.strip()]
+
+
+def _decoded(parameters: Mapping[str, Any]) -> dict[str, Any]:
     body = {
         _PUBLIC_NAMES.get(name, name): value for name, value in parameters.items() if value not in (None, "")
     }
@@ -53,8 +86,7 @@ def body_of_query(parameters: Mapping[str, Any]) -> SearchBody:
             raise InvalidSearch(f"The parameter {name!r} is not valid JSON: {error}.") from error
         if body[name] is None:
             raise InvalidSearch(f"The parameter {name!r} may not be null.")
-    body["sortby"], body["fields"] = read_sortby(body.get("sortby")), read_fields(body.get("fields"))
-    return SearchBody.model_validate(body)
+    return body
 
 
 def read_sortby(fields: Sequence[str] | None) -> list[SortBy]:
@@ -92,6 +124,15 @@ def read_period(text: str | None) -> tuple[int, int] | None:
 
 
 def read_search(body: SearchBody) -> Search:
+    return replace(
+        read_conditions(body),
+        sort=tuple(Sort(each.field, each.direction == "desc") for each in body.sortby or ()),
+        limit=min(body.limit or DEFAULT_LIMIT, MAX_LIMIT),
+        token=body.token or None,
+    )
+
+
+def read_conditions(body: Conditions) -> Search:
     if body.bbox is not None and body.intersects is not None:
         raise InvalidSearch("Give bbox or intersects, not both.")
     area = None
@@ -114,9 +155,6 @@ def read_search(body: SearchBody) -> Search:
         area=area,
         period=read_period(body.datetime),
         filter={"op": "and", "args": conditions} if len(conditions) > 1 else next(iter(conditions), None),
-        sort=tuple(Sort(each.field, each.direction == "desc") for each in body.sortby or ()),
-        limit=min(body.limit or DEFAULT_LIMIT, MAX_LIMIT),
-        token=body.token or None,
     )
 
 

@@ -2,8 +2,11 @@
 
 import operator
 import re
+from collections import Counter
 from datetime import UTC, datetime
+from functools import cache
 
+import morecantile
 import shapely
 from shapely.geometry import shape
 
@@ -37,6 +40,12 @@ INVERSES = {
     "t_contains": "t_during",
     "t_finishedBy": "t_finishes",
 }
+ARRAYS = {
+    "a_equals": operator.eq,
+    "a_contains": operator.ge,
+    "a_containedBy": operator.le,
+    "a_overlaps": lambda x, y: bool(x & y),
+}
 ALWAYS = (datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC))
 
 
@@ -49,6 +58,37 @@ def search(items, body):
         having.sort(key=lambda item, name=name: field(item, name), reverse=direction == "desc")
         found = having + [item for item in found if field(item, name) is None]
     return [(item["collection"], item["id"]) for item in found]
+
+
+def aggregate(items, body):
+    """By name, each aggregation's value, or its buckets' frequencies with the overflow under None."""
+    found = [item for item in items if matches(item, body)]
+    times = [field(item, "datetime").astimezone(UTC) for item in found]
+    start = {"year": "%Y-01-01", "month": "%Y-%m-01", "day": "%Y-%m-%d"}[body["datetime_frequency_interval"]]
+    covers = [field(item, "eo:cloud_cover") for item in found]
+    steps = [None if cover is None else min(int(cover // 10), 9) * 10 for cover in covers]
+    zoom = body["centroid_geotile_grid_frequency_precision"]
+    return {
+        "total_count": len(found),
+        "datetime_min": min(times, default=None),
+        "datetime_max": max(times, default=None),
+        "collection_frequency": Counter(item["collection"] for item in found),
+        "datetime_frequency": Counter(f"{time:{start}}T00:00:00Z" for time in times),
+        "cloud_cover_frequency": Counter(None if step is None else f"{step}-{step + 10}" for step in steps),
+        "centroid_geotile_grid_frequency": Counter(tile(field(item, "geometry"), zoom) for item in found),
+    }
+
+
+@cache
+def tile(footprint, zoom):
+    if footprint is None:
+        return None
+    if footprint.geom_type == "MultiPolygon":  # Cut at the antimeridian.
+        footprint = shapely.transform(footprint, lambda x, y: (x % 360, y), interleaved=False)
+    x, y = footprint.centroid.coords[0]
+    # A centre on a tile's edge belongs to the east and the south.
+    found = morecantile.tms.get("WebMercatorQuad").tile((x + 180) % 360 - 180 + 1e-9, y - 1e-9, zoom, True)
+    return f"{zoom}/{found.x}/{found.y}"
 
 
 def matches(item, body):
@@ -127,6 +167,8 @@ def apply(name, operands):
         return bool(
             re.fullmatch("".join(wildcards.get(piece, re.escape(piece[-1])) for piece in pieces), first)
         )
+    if name in ARRAYS:
+        return ARRAYS[name](*({(type(each) is bool, each) for each in array} for array in operands))
     if name.startswith("s_"):
         return bool(getattr(first, name[2:])(operands[1]))
     if name.startswith("t_"):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import shapely
 
-from tests.support.brute_force import ALLEN, COMPARISONS, INVERSES, QUERY, QUERY_TEXT
+from tests.support.brute_force import ALLEN, ARRAYS, COMPARISONS, INVERSES, QUERY, QUERY_TEXT
 from tests.support.indexes import make_item
 
 COLLECTIONS = ("optical", "thermal", "Cube")
@@ -16,6 +16,7 @@ VALUES = {
     "platform": ["terra", "Terra", "iss", "l'été", "100%", "a_b", "a*[b]?", "", "ひまわり", "back\\slash"],
     "deprecated": [True, False],
 }
+MEMBERS = ["VNIR", "SWIR", "TIR", "swir", "l'été ( )", 1, 1.0, "1", True, -2.5]
 PATTERNS = ["t%", "%rr_", "%", "_", "%'%", "%\\%", "a\\_b", "a_b%", "a*[%", "%?", "ひ__り", "%\\\\%", "T%"]
 SORTABLE = [*VALUES, "eo:cloud_cover", "properties.eo:cloud_cover", "datetime", "id", "collection"]
 SORTABLE += ["start_datetime", "processing:datetime"]
@@ -50,6 +51,10 @@ def footprint(chance):
     )
 
 
+def random_array(chance):
+    return chance.choices(MEMBERS[: chance.choice([3, 3, None])], k=chance.choice([0, 1, 1, 2, 3, 5]))
+
+
 def random_item(chance, number):
     days = chance.randrange(40)
     properties = {name: chance.choice(values) for name, values in VALUES.items() if chance.random() < 0.75}
@@ -59,6 +64,9 @@ def random_item(chance, number):
         properties["end_datetime"] = moment(chance, days + chance.randrange(6))
     if chance.random() < 0.5:
         properties["processing:datetime"] = moment(chance)
+    for name in ("x:sensors", "x:others"):
+        if chance.random() < 0.75:
+            properties[name] = random_array(chance)
     # Each id is in every collection.
     name = f"{'aBé_'[number // 3 % 4]}{number // 3}"
     return make_item(name, footprint(chance) if number % 17 else None, COLLECTIONS[number % 3], properties)
@@ -92,8 +100,11 @@ def random_filter(chance, depth=0):
     lasting = {"interval": [{"property": "start_datetime"}, {"property": "end_datetime"}]}
     start, end = period(chance)
     place = [{"property": "geometry"}, chance.choice([random_geometry(chance), {"bbox": random_box(chance)}])]
+    arrays = [{"property": "x:sensors"}, random_array(chance)]
+    arrays.append({"property": chance.choice(["x:others", "x:others", "x:absent"])})
     return chance.choice(
         [
+            *(node(chance.choice(list(ARRAYS)), *chance.sample(arrays, 2)) for _ in range(4)),
             node(chance.choice(list(COMPARISONS)), subject, chance.choice(values)),
             node(chance.choice(list(COMPARISONS)), chance.choice(values), subject),
             node(chance.choice(list(COMPARISONS)), time, {"timestamp": moment(chance)}),
@@ -176,7 +187,7 @@ def as_text(node):
         ((kind, value),) = node.items()
         return kind.upper() + as_text(value if isinstance(value, list) else [value])
     operator, parts = node["op"], list(map(as_text, node["args"]))
-    if operator[:2] in ("s_", "t_"):
+    if operator[:2] in ("a_", "s_", "t_"):
         return f"{operator.upper()}({', '.join(parts)})"
     forms = {"not": "(NOT {})", "isNull": "{} IS NULL", "between": "{} BETWEEN {} AND {}"}
     return forms.get(operator, f"({{}} {operator.upper()} {{}})").format(*parts)

@@ -2,6 +2,8 @@
 
 import os
 import random
+from collections import Counter
+from datetime import datetime
 from functools import cache
 
 import pytest
@@ -48,3 +50,35 @@ def test_every_search_finds_what_brute_force_finds(client, monkeypatch):
         assert [(item["collection"], item["id"]) for page in found for item in page] == expected, request
         assert all(len(page) == body["limit"] for page in found[:-1]), request
         assert found[-1] or not expected, request
+
+
+def test_every_count_is_that_of_brute_force(client, monkeypatch):
+    monkeypatch.setattr(sqlite_search, "FEW_CANDIDATES", 40)
+    for seed in range(0, SEARCHES, 2):
+        body, expected = count_case(seed)
+        if seed % 4:
+            response = client.get("/aggregate", params=as_query(body))
+        else:
+            response = client.post("/aggregate", json=body)
+        assert response.status_code == 200, f"{body}: {response.text}"
+        assert dict(map(plainly, response.json()["aggregations"])) == expected, body
+        first = client.post("/search", json=case(seed)[0] | {"limit": 1}).json()
+        assert first["numberMatched"] == expected["total_count"], body
+
+
+@cache
+def count_case(seed):
+    chance = random.Random(seed)
+    body = {name: value for name, value in case(seed)[0].items() if name not in ("limit", "sortby", "fields")}
+    body["datetime_frequency_interval"] = chance.choice(["year", "month", "day"])
+    body["centroid_geotile_grid_frequency_precision"] = chance.choice([0, 1, 4, 9])
+    expected = brute_force.aggregate(ITEMS, body)
+    return body | {"aggregations": list(expected)}, expected
+
+
+def plainly(aggregation):
+    name, value = aggregation["name"], aggregation.get("value")
+    if "buckets" in aggregation:
+        buckets = {each["key"]: each["frequency"] for each in aggregation["buckets"]}
+        return name, Counter({**buckets, None: aggregation["overflow"]})
+    return name, datetime.fromisoformat(value) if isinstance(value, str) else value

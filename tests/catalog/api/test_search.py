@@ -113,7 +113,8 @@ def test_queryables_follow_the_items(index, client):
     )
     listed = client.get("/collections/optical/queryables").json()["properties"]
     assert (listed["x:path"], listed["x:seen"]["format"]) == ({"type": "number"}, "date-time")
-    assert "x:list" not in listed
+    assert listed["x:list"] == {"type": "array"}
+    assert "x:list" not in client.get("/sortables").json()["properties"]
     assert "x:path" not in client.get("/collections/thermal/queryables").json()["properties"]
     sortables = client.get("/sortables").json()["properties"]
     assert client.get("/queryables").json()["properties"].keys() - sortables.keys() == {"geometry"}
