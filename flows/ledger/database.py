@@ -46,8 +46,8 @@ class Session:
     def now(self) -> float:
         return time.time()
 
-    def lock(self, name: str) -> None:
-        """Keep others who ask for this name waiting until the transaction ends."""
+    def lock(self, name: str, shared: bool = False) -> None:
+        """Keep others who ask for this name waiting until the transaction ends, unless both share."""
 
     def _spelled(self, statement: str) -> str:
         return statement.replace(' COLLATE "C"', "")
@@ -69,8 +69,9 @@ class _PostgresSession(Session):
         # The machines' own clocks may disagree.
         return self.rows("SELECT extract(epoch FROM clock_timestamp())::float8")[0][0]
 
-    def lock(self, name: str) -> None:
-        self.rows("SELECT pg_advisory_xact_lock(hashtextextended(?, 0))", f"granary ledger {name}")
+    def lock(self, name: str, shared: bool = False) -> None:
+        function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
+        self.rows(f"SELECT {function}(hashtextextended(?, 0))", f"granary ledger {name}")
 
     def _spelled(self, statement: str) -> str:
         return statement.replace("?", "%s")
