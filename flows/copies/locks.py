@@ -13,8 +13,7 @@ def lock_acquisition(session: Session, collection: str, acquisition: str) -> Non
 
 def lock_extent(session: Session, collection: str, *, to_narrow: bool = False) -> None:
     """Any number of workers may rely on a collection's extent at once. Narrowing it waits for them all."""
-    if to_narrow:
-        session.lock(f"extent {collection}")
+    session.lock(f"extent {collection}", shared=not to_narrow)
 
 
 def lock_collection(session: Session, collection: str) -> None:
