@@ -2,6 +2,8 @@
 
 import ctypes
 import math
+import os
+import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -98,8 +100,9 @@ class Hdf4File:
 @contextmanager
 def open_hdf4(path: Path) -> Iterator[Hdf4File]:
     check_descriptors(path)
-    address = f"{path.parent}/{'./' * _failures[path]}{path.name}"
     with ExitStack() as stack:
+        plain = _plainly_named(path, stack)
+        address = f"{plain.parent}/{'./' * _failures[path]}{plain.name}"
         try:
             with _reading(path, "its HDF4 structure"):
                 data_sets = SD(address)
@@ -111,6 +114,15 @@ def open_hdf4(path: Path) -> Iterator[Hdf4File]:
             _failures[path] += 1
             raise
         yield Hdf4File(path, attributes, list(arrays.values()), groups, unwritten)
+
+
+def _plainly_named(path: Path, stack: ExitStack) -> Path:
+    """pyhdf takes only names in UTF-8. A link stands in for any other, such as one in Shift JIS."""
+    if os.fsencode(path) == str(path).encode(errors="replace"):
+        return path
+    link = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "granule.hdf"
+    link.symlink_to(path.absolute())
+    return link
 
 
 @contextmanager

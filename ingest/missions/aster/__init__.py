@@ -55,6 +55,12 @@ class Aster(Mission):
         has_data = any(member is None or member.holds_arrays for member in members)
         return [] if has_data else [data_file(product)]
 
+    def role(self, product: str, name: str) -> str:
+        member = member_of(name)
+        if member is None or member.kind == "hdf" or name == product:
+            return "hdf"
+        return member.part if member.kind == "band" else super().role(product, name)
+
     def open(self, product: Product, options: ReadOptions) -> AbstractContextManager[Scene]:
         from ingest.missions.aster.reader import open_scene
 

@@ -38,6 +38,8 @@ class AsterBand:
     """Radiance for one count at high, normal, low 1 and low 2 gain, or at the only gain."""
     solar_irradiance: float | None = None
     common_name: str | None = None
+    effective_wavelength: float | None = None
+    """Where Planck's law is inverted. The passband's middle gives 0.15 K less in band 13."""
 
     @property
     def key(self) -> str:
@@ -71,11 +73,11 @@ BANDS = (
     AsterBand("7", SWIR, (2.235, 2.285), (0.0299, 0.0597, 0.0795, 0.332), 74.85),
     AsterBand("8", SWIR, (2.295, 2.365), (0.0209, 0.0417, 0.0556, 0.245), 66.49),
     AsterBand("9", SWIR, (2.360, 2.430), (0.0159, 0.0318, 0.0424, 0.265), 59.85),
-    AsterBand("10", TIR, (8.125, 8.475), (0.006882,)),
-    AsterBand("11", TIR, (8.475, 8.825), (0.006780,)),
-    AsterBand("12", TIR, (8.925, 9.275), (0.006590,)),
-    AsterBand("13", TIR, (10.25, 10.95), (0.005693,), common_name="lwir11"),
-    AsterBand("14", TIR, (10.95, 11.65), (0.005225,), common_name="lwir"),
+    AsterBand("10", TIR, (8.125, 8.475), (0.006882,), effective_wavelength=8.291),
+    AsterBand("11", TIR, (8.475, 8.825), (0.006780,), effective_wavelength=8.634),
+    AsterBand("12", TIR, (8.925, 9.275), (0.006590,), effective_wavelength=9.075),
+    AsterBand("13", TIR, (10.25, 10.95), (0.005693,), common_name="lwir11", effective_wavelength=10.657),
+    AsterBand("14", TIR, (10.95, 11.65), (0.005225,), common_name="lwir", effective_wavelength=11.318),
 )
 BY_KEY = {band.key: band for band in BANDS}
 
@@ -106,7 +108,7 @@ def describe(band: AsterBand, radiometry: Radiometry) -> Band:
         band.key,
         f"{band.sensor.title.capitalize()}, {low:g}–{high:g} µm{view}",
         band.common_name,
-        wavelength=round((low + high) / 2, 4),
+        wavelength=band.effective_wavelength or round((low + high) / 2, 4),
         bandwidth=round(high - low, 4),
         solar_irradiance=band.solar_irradiance,
         scale=radiometry.scale,

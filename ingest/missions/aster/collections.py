@@ -68,6 +68,7 @@ COLLECTIONS = tuple(
         license_url="https://lpdaac.usgs.gov/data/data-citation-and-policies/",
         keywords=("ASTER", "Terra", "multispectral", "thermal", f"L{level}"),
         renders=_RENDERS,
+        conversion=2,
     )
     for level, (title, description) in _DESCRIPTIONS.items()
 )

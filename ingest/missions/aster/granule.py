@@ -19,6 +19,8 @@ class Contents:
     layers: tuple[Layer, ...]
     datasets: tuple[Dataset, ...]
     bands: tuple[AsterBand, ...]
+    unusable: frozenset[str] = frozenset()
+    """The keys of those among `bands` that measure nothing."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from ingest.missions.aster.ancillary import ancillary_group
 from ingest.missions.aster.bad_pixels import BadPixels, read_bad_pixels
 from ingest.missions.aster.bands import TIR, Radiometry, band_layer, describe
 from ingest.missions.aster.calibration import calibrated, detector_count
+from ingest.missions.aster.clouds import cloud_layer
 from ingest.missions.aster.granule import Contents, Granule, Image, other_fields
 from ingest.missions.aster.lattice import Lattice, added_latitude, stored_degrees, to_geodetic
 from ingest.missions.aster.times import spacecraft_times
@@ -49,6 +50,8 @@ def read_l1a(granule: Granule) -> Contents:
         variables = _native_variables(granule, image, masks.get(image.band), bool(swath and not layer))
         children[image.band.key] = Group(side_by_side(variables), swath, attrs={"swath": image.swath.name})
     clouds = [array for array in granule.file.hdf.arrays if array.name == "Cloud_Coverage_Table"]
+    if clouds and (mask := cloud_layer(granule, clouds[0], swaths)):
+        layers.append(mask)
     imageless = {
         swath.name: source_variables(swath.fields, is_geocentric=True)
         for swath in granule.file.swaths

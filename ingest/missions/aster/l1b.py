@@ -63,20 +63,14 @@ def _lattice(granule: Granule, image: Image, images: list[Image]) -> Lattice:
     lattice = readings[0]
     if len(readings) > 1:
         lattice = max(readings, key=lambda reading: _support(granule, nadir, reading, outline))
-    return replace(lattice, rows=lattice.rows + _lines_before(granule, image, nadir))
+    return replace(lattice, rows=lattice.rows + _lines_before(image, nadir))
 
 
-def _lines_before(granule: Granule, image: Image, nadir: Image) -> int:
-    """Band 3B has pixels of the same size and more lines. Only its dimension map says where those lie."""
+def _lines_before(image: Image, nadir: Image) -> int:
+    """Band 3B has pixels of the same size and more lines. They come first, unless its dimension map says."""
     own, usual = (next(iter(each.swath.maps_of(each.field)), None) for each in (image, nadir))
-    if own:
-        return own.offset - (usual.offset if usual else 0)
-    if (extra := image.shape[0] - nadir.shape[0]) > 0:
-        granule.warn(
-            f"band {image.band.number} has no dimension map, so its {extra} extra lines are taken to come "
-            f"last; it may be up to {extra * image.band.sensor.resolution:,} m out along the track"
-        )
-    return 0
+    stated = own.offset - (usual.offset if usual else 0) if own else 0
+    return stated or max(image.shape[0] - nadir.shape[0], 0)
 
 
 def _edges(image: Image, counts: tuple[int, ...]) -> list[Floats]:

@@ -23,9 +23,10 @@ _ENDINGS: dict[Kind, str] = {
 _PATTERNS = {kind: re.compile(f"{ending}$", re.IGNORECASE) for kind, ending in _ENDINGS.items()}
 
 # AST_L1T_00312272007012132_20150522121457_113468, and the older AST_L1A#003_03062000003005_12202002162123.
-_ARCHIVE_NAME = re.compile(r"AST_L1[ABT][_#](\d{3})_?(\d{14})_(\d{14})(?:_\d+)?", re.IGNORECASE)
+_ARCHIVE_NAME = re.compile(r"AST_L1[ABT]E?[_#](\d{3})_?(\d{14})_(\d{14})(?:_\d+)?", re.IGNORECASE)
 _GROUND_SYSTEM_NAME = re.compile(r"pg-PR(1[AB])\d{4}-\d{10}_\d{3}_\d{3}", re.IGNORECASE)
-_LEVEL = re.compile(r"(?:AST_?L|pg-PR)(1[ABT])", re.IGNORECASE)
+_LEVEL = re.compile(r"(?:AST_?L|pg-PR)(1[ABT])(E[_#])?", re.IGNORECASE)
+_KIN = (("1T_", "band"), ("1A_", "record"))
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class ProductName:
     acquired: datetime | None = None
     stamp: str | None = None
     """When it was produced, by the archive's local clock."""
+    is_expedited: bool | None = None
 
 
 def member_of(file_name: str) -> Member | None:
@@ -74,14 +76,14 @@ def parse_product(product: str) -> ProductName | None:
     level = start[1].upper()
     fields = _ARCHIVE_NAME.match(product)
     if fields is None:
-        return ProductName(level)
-    return ProductName(level, fields[1], _acquired(fields[2]), fields[3])
+        return ProductName(level, is_expedited=True if start[2] else None)
+    return ProductName(level, fields[1], _acquired(fields[2]), fields[3], bool(start[2]))
 
 
 def kin(member: Member) -> tuple[str, ...]:
     """For an L1T band and for the L1A record that holds its gain: how the names of the two begin."""
     fields = _ARCHIVE_NAME.match(member.product)
-    if fields is None or (member.product[5:7].upper(), member.kind) not in (("1T", "band"), ("1A", "record")):
+    if fields is None or (member.product[5:8].upper(), member.kind) not in _KIN:
         return ()
     return tuple(f"AST_L{level}_{fields[1]}{fields[2]}" for level in ("1A", "1T"))
 

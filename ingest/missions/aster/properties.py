@@ -1,13 +1,13 @@
 """From metadata fields to STAC properties."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from ingest.missions.aster.bands import BY_KEY, GAINS, SENSORS, AsterBand
+from ingest.missions.aster.bands import BY_KEY, GAINS, SENSORS
 from ingest.missions.aster.fields import Fields, to_number
+from ingest.missions.aster.granule import Contents
 from ingest.missions.aster.times import parse_time
 
 _PERCENT = (0, 100)
@@ -102,9 +102,7 @@ class Facts:
     warnings: list[str] = field(default_factory=list)
 
     def add(self, fields: Fields, file: str) -> None:
-        day, time = fields.text("CALENDARDATE"), fields.text("TIMEOFDAY")
-        acquired = f"{day}T{time}" if day and time else fields.text("SINGLEDATETIME", "BEGINNINGDATETIME")
-        self.acquired = self._time(acquired, file) or self.acquired
+        self.acquired = self._time(stated_time(fields), file) or self.acquired
         self.produced = (
             self._time(fields.text("PRODUCTIONDATETIME", "GENERATIONDATEANDTIME"), file) or self.produced
         )
@@ -113,16 +111,18 @@ class Facts:
         found |= _descriptions(fields) | _pointing_angles(fields)
         self.properties |= {key: value for key, value in found.items() if value is not None}
 
-    def stac(self, level: str, bands: Sequence[AsterBand]) -> dict[str, Any]:
-        """The item's properties. Flags can name a sensor that left no arrays, so `bands` decide."""
+    def stac(self, level: str, contents: Contents) -> dict[str, Any]:
+        """The item's properties. Flags can name a sensor that left no arrays, so the bands decide."""
+        bands = [band for band in contents.bands if band.key not in contents.unusable]
         sensors = [sensor for sensor in SENSORS if any(band.sensor is sensor for band in bands)]
+        finest = (bands or contents.bands)[0].sensor
         elevation = self.properties.get("view:sun_elevation")
-        pointing = self.properties.get(f"aster:{sensors[0].name.lower()}_pointing_angle")
+        pointing = self.properties.get(f"aster:{finest.name.lower()}_pointing_angle")
         properties = {
             "platform": "terra",
             "instruments": ["aster"],
             "sat:platform_international_designator": "1999-068A",
-            "gsd": sensors[0].resolution,
+            "gsd": finest.resolution,
             "processing:level": f"L{level}",
             "view:off_nadir": None if pointing is None else abs(pointing),
             "aster:sensors": [sensor.name for sensor in sensors],
@@ -153,6 +153,12 @@ class Facts:
         return None
 
 
+def stated_time(fields: Fields) -> str | None:
+    """The time of observation, as it is written."""
+    day, time = fields.text("CALENDARDATE"), fields.text("TIMEOFDAY")
+    return f"{day}T{time}" if day and time else fields.text("SINGLEDATETIME", "BEGINNINGDATETIME")
+
+
 def corners(fields: Fields) -> tuple[tuple[float, float], ...]:
     """The scene's corners as (longitude, latitude), from the upper left through the upper right. Or none."""
     pairs = [fields.numbers(name, 2) for name in ("UPPERLEFT", "UPPERRIGHT", "LOWERRIGHT", "LOWERLEFT")]
@@ -169,15 +175,25 @@ def _descriptions(fields: Fields) -> dict[str, Any]:
     doi = _DOI.search(fields.text("IDENTIFIER_PRODUCT_DOI") or "")
     if (found["aster:map_projection"] or "").upper() == _UTM.upper():
         found["aster:map_projection"] = _UTM
+    version = fields.text("VERSIONID") or ""
     sides = [fields.number(f"{side}BOUNDINGCOORDINATE") for side in ("WEST", "SOUTH", "EAST", "NORTH")]
     return found | {
         "sci:doi": doi[0] if doi else None,
         "aster:bounding_rectangle": None if None in sides else sides,
-        "aster:observation_mode": _observation_mode(fields),
+        "aster:version": version.zfill(3) if re.fullmatch(r"[0-9]{1,3}", version) else None,
+        "aster:expedited": _is_expedited(fields),
+        "aster:observation_mode": observation_mode(fields),
     }
 
 
-def _observation_mode(fields: Fields) -> str | None:
+def _is_expedited(fields: Fields) -> bool | None:
+    kinds = {word.upper() for row in fields.rows("SOURCEDATAPRODUCT") for word in row}
+    if "EDS" in kinds or (fields.text("SHORTNAME") or "").upper().endswith(("1AE", "1BE")):
+        return True
+    return False if "PDS" in kinds else None
+
+
+def observation_mode(fields: Fields) -> str | None:
     processed = fields.text("PROCESSEDBANDS")
     if processed is None:
         return None

@@ -35,6 +35,7 @@ def _collection(level: str, content: str) -> Collection:
         providers=(Provider("NASDA (now JAXA)", ("producer", "licensor"), "https://www.jaxa.jp/"),),
         keywords=("ADEOS", "Midori", "AVNIR", "multispectral", "panchromatic"),
         renders=_RENDERS,
+        conversion=2,
     )
 
 
@@ -62,6 +63,10 @@ class Avnir(Mission):
         from ingest.missions.avnir.sorting import sort_volumes
 
         return sort_volumes(product)
+
+    def role(self, product: str, name: str) -> str:
+        """A volume is only ever replaced whole."""
+        return "volume"
 
     def open(self, product: Product, options: ReadOptions) -> AbstractContextManager[Scene]:
         from ingest.missions.avnir.reader import read_scene

@@ -11,13 +11,18 @@ from ingest.geometry.swath import Swath
 from ingest.mission import Product
 from ingest.missions.avnir import times
 from ingest.missions.avnir.bands import describe_band
+from ingest.missions.avnir.dates import stated_times
+from ingest.missions.avnir.identity import parse_file_id
 from ingest.missions.avnir.image import FILL
 from ingest.missions.avnir.leader import Leader
 from ingest.missions.avnir.native import PlacedBand, native_dataset, needs_native
 from ingest.missions.avnir.placement import place
 from ingest.missions.avnir.properties import stac_properties
 from ingest.missions.avnir.volume import FileSet, Volume, read_volume
+from ingest.missions.dates import disagreement
 from ingest.model import Layer, Scene, Variable
+
+_ORDER_CHOICES = ("projection", "resampling", "options", "datum", "orientation_angle", "production_id")
 
 
 def read_scene(product: Product) -> Scene:
@@ -25,12 +30,15 @@ def read_scene(product: Product) -> Scene:
     volume = read_volume(product, warnings)
     leader = volume.sets[0].leader
     acquired = leader.centre_time()
+    stated = (each for files in volume.sets for each in stated_times(files.leader, acquired))
+    warnings += disagreement(acquired, stated)
     bands = _place_bands(volume, warnings)
     layers = {number: _layer(placed, warnings) for number, placed in bands.items()}
     has_native = any(map(needs_native, bands.values()))
     descriptor = volume.directory.descriptor
     # Blanks may stand for zeros or signs inside an id, and a damaged one must not become a path.
     scene_id = re.sub(r"[^A-Za-z0-9+-]", "_", f"{leader.product_id}_{leader.scene_id}_{leader.level}")
+    properties = stac_properties(volume)
     return Scene(
         collection=f"avnir-l{leader.level.lower()}",
         id=scene_id,
@@ -43,12 +51,22 @@ def read_scene(product: Product) -> Scene:
         produced=times.parse_stamp(descriptor.text("preparation_date") + descriptor.text("preparation_time")),
         period=_period(bands, acquired, warnings),
         corners=_corners(next(iter(bands.values())).geometry),
-        properties=stac_properties(volume),
+        properties=properties,
         layers=tuple(layers.values()),
         datasets=(native_dataset(list(bands.values()), acquired),) if has_native else (),
         preview=_preview(leader, layers),
         warnings=tuple(dict.fromkeys(warnings)),
+        variant=_variant(volume, properties),
     )
+
+
+def _variant(volume: Volume, properties: dict[str, Any]) -> str:
+    """What the customer chose. Two orders of one scene have the same ids."""
+    image = volume.sets[0].first_plane.file
+    identity = parse_file_id(image.descriptor.text("file_id"))
+    chosen = [properties.get(f"avnir:{name}") for name in _ORDER_CHOICES]
+    layout = [identity and identity.kind and identity.kind[2], "{}x{}".format(*image.shape)]
+    return ", ".join(str(part) for part in (*chosen, *layout) if part is not None)
 
 
 def _place_bands(volume: Volume, warnings: list[str]) -> dict[int, PlacedBand]:

@@ -44,6 +44,7 @@ _COLLECTION = Collection(
             ("-backward", "backward", "confidence_bwd"),
         )
     },
+    conversion=2,
 )
 
 
@@ -63,6 +64,9 @@ class Gosat2(Mission):
 
     def split(self, product: Product) -> list[Product]:
         return [Product(product.name, (file,)) for file in product.files]
+
+    def role(self, product: str, name: str) -> str:
+        return "frame"
 
     def open(self, product: Product, options: ReadOptions) -> AbstractContextManager[Scene]:
         from ingest.missions.gosat2.reader import open_scene

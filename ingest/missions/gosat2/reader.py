@@ -11,6 +11,7 @@ import numpy as np
 from ingest.containers.hdf5 import Array, Contents, open_hdf5, plain
 from ingest.errors import NotAProduct, ProductError
 from ingest.mission import Product, ReadOptions
+from ingest.missions.dates import Stated, disagreement
 from ingest.missions.gosat2.assets import map_layers, native_dataset
 from ingest.missions.gosat2.fields import FIELDS
 from ingest.missions.gosat2.names import COLLECTION_ID, Name, parse_name
@@ -21,6 +22,8 @@ from ingest.model import Scene
 
 _HEADER_GROUPS = ("Metadata/", "FrameAttribute/")
 _HEADER_VALUES = 64
+# A name has no seconds, and leaves out the margin. The two views of a frame take about five minutes.
+_NAME_SECONDS, _FRAME_SECONDS = 180, 600
 _TEXT_PROPERTIES = {
     "processing:facility": "processingFacility",
     "processing:version": "productVersion",
@@ -63,21 +66,24 @@ def _scene(file: Path, contents: Contents, threshold: float) -> Scene:
         raise ProductError(file, "it holds neither a forward nor a backward view")
 
     name = _name(file, header, warnings)
-    period = _period(views, header, warnings)
+    period = _period(views, name, header, warnings)
     acquired = period[0] if period else parse_time(name.start) if name else None
     if acquired is None:
         raise ProductError(file, "neither its metadata, its lines nor its name say when it was observed")
     has_tests = _has_tests(header, warnings)
+    properties = _properties(name, header, views) | _cloud_cover(views, threshold)
+    produced = _time(header, "processingDate", warnings)
+    stamps = (f"{time:%Y%m%dT%H%M%S}" for time in (acquired, produced) if time)
     return Scene(
         collection=COLLECTION_ID,
-        id=name.id if name else file.stem,
+        id=name.id if name else "_".join(["GOSAT2TCAI2_CLDD", *stamps]),
         acquired=acquired,
         metadata=_metadata(contents, values),
         acquisition=f"{name.start}/{name.path}/{name.frame}" if name else acquired.isoformat(),
-        produced=_time(header, "processingDate", warnings),
+        produced=produced,
         period=period,
         corners=next((view.corners for view in views if view.corners), ()),
-        properties=_properties(name, header, views) | _cloud_cover(views, threshold),
+        properties=properties,
         layers=tuple(layer for view in views for layer in map_layers(view, has_tests)),
         datasets=tuple(
             native_dataset(view, _native_arrays(view, views, arrays), _attributes(view, header), has_tests)
@@ -85,6 +91,7 @@ def _scene(file: Path, contents: Contents, threshold: float) -> Scene:
         ),
         preview=next(((picture(view, view.swath),) for view in views if view.swath), ()),
         warnings=tuple(warnings),
+        version=properties.get("processing:version"),
     )
 
 
@@ -141,17 +148,29 @@ def _time(header: Header, key: str, warnings: list[str]) -> datetime | None:
     return time
 
 
-def _period(views: Sequence[View], header: Header, warnings: list[str]) -> tuple[datetime, datetime] | None:
+def _period(
+    views: Sequence[View], name: Name | None, header: Header, warnings: list[str]
+) -> tuple[datetime, datetime] | None:
     """From the earliest start to the latest end. A view's lines stand in for a missing date."""
-    times = []
+    times, stated = [], [Stated("its name", parse_time(name.start) if name else None, _NAME_SECONDS)]
     for view in views:
-        lines = [time for time in view.line_times if time]
-        times += [
-            _time(header, f"startDate_{view.side.suffix}", warnings) or min(lines, default=None),
-            _time(header, f"endDate_{view.side.suffix}", warnings) or max(lines, default=None),
+        keys = [f"{edge}Date_{view.side.suffix}" for edge in ("start", "end")]
+        start, end = (_time(header, key, warnings) for key in keys)
+        if start and end and end < start:
+            warnings.append(f"{keys[1]} is before {keys[0]}.")
+        first, last = (pick(filter(None, view.line_times), default=None) for pick in (min, max))
+        times += [start or first, end or last]
+        sources = (*keys, *[f"observationTime_{view.side.suffix}"] * 2)
+        stated += [
+            Stated(source, time, _FRAME_SECONDS)
+            for source, time in zip(sources, (start, end, first, last), strict=True)
         ]
-    known = [time for time in times if time]
-    return (min(known), max(known)) if known else None
+    known = sorted(filter(None, times))
+    if not known:
+        return None
+    warnings += disagreement(known[0], stated)
+    # A wrong end would have the frame found in every search of the years between.
+    return known[0], max(time for time in known if (time - known[0]).total_seconds() <= _FRAME_SECONDS)
 
 
 def _has_tests(header: Header, warnings: list[str]) -> bool:

@@ -30,6 +30,7 @@ class Hisui(Mission):
             f"{_INSTRUMENT} Level 1G is calibrated radiance on a map grid, with quality flags and elevation.",
             _PROVIDERS,
             keywords=_KEYWORDS,
+            conversion=2,
             renders={
                 "true-colour": {
                     "title": "True colour",
@@ -45,6 +46,7 @@ class Hisui(Mission):
             f"{_INSTRUMENT} Level 1R is calibrated radiance in VNIR and SWIR swaths, with quality flags.",
             _PROVIDERS,
             keywords=_KEYWORDS,
+            conversion=2,
         ),
         Collection(
             "hisui-l1a",
@@ -52,6 +54,7 @@ class Hisui(Mission):
             f"{_INSTRUMENT} Level 1A is uncalibrated detector counts in separate VNIR and SWIR swaths.",
             _PROVIDERS,
             keywords=_KEYWORDS,
+            conversion=2,
         ),
     )
 
@@ -92,6 +95,10 @@ class Hisui(Mission):
             (*own, *(path for path in product.files if path.name.upper() in named and path not in own)),
         )
         return [kept, *(Product("", (path,)) for path in strays)]
+
+    def role(self, product: str, name: str) -> str:
+        parsed = parse_name(name)
+        return parsed.suffix if parsed else name.lower()
 
     def open(self, product: Product, options: ReadOptions) -> AbstractContextManager[Scene]:
         if not product.name:

@@ -18,6 +18,8 @@ from ingest.model import Attachment, Band, Dataset, Group, Layer, Variable
 _DIMS = ("y", "x")
 _BROWSE = {1: "blue, green and red", 2: "red, near and short-wave infrared", 3: "short-wave infrared"}
 _DEM_FILL = -9999
+_QA_FILL = 1
+"""Outside the field of view, with no other flag."""
 
 
 def read_mapped(delivery: Delivery) -> Contents:
@@ -102,7 +104,7 @@ def _quality(delivery: Delivery, image: Tiff, grid: Grid) -> list[Layer]:
     word = _open_companion(delivery, image, "QAFileName", "_QA.tif")
     if word is None:
         return []
-    variable = Variable("qa", _DIMS, word.pixels, bands=(Band("qa"),), flags=L1G_WORD)
+    variable = Variable("qa", _DIMS, word.pixels, _QA_FILL, bands=(Band("qa"),), flags=L1G_WORD)
     return [
         Layer(variable, word.grid or grid, "Quality flags", ("metadata", "cloud", "snow-ice", "water-mask"))
     ]

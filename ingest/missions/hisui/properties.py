@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ingest.missions.hisui.accuracy import read_accuracy
 from ingest.missions.hisui.delivery import Delivery
 
 # Property: (keyword, lowest, highest), the range being that of the property's schema.
@@ -53,6 +54,7 @@ def read_properties(delivery: Delivery) -> dict[str, Any]:
         **{name: metadata.text(keyword) for name, keyword in _TEXTS.items()},
         **{name: metadata.number(keyword) for name, keyword in _NUMBERS.items()},
         **{name: metadata.integer(keyword) for name, keyword in _INTEGERS.items()},
+        **read_accuracy(delivery),
     }
     if (properties["view:sun_azimuth"] or 0) < 0:
         properties["view:sun_azimuth"] += 360

@@ -7,12 +7,17 @@ from datetime import datetime
 
 from ingest.errors import ProductError
 from ingest.mission import Product
+from ingest.missions.dates import Stated, disagreement, furthest
+from ingest.missions.hisui.contents import Contents
 from ingest.missions.hisui.delivery import Delivery
 from ingest.missions.hisui.mapped import read_mapped
 from ingest.missions.hisui.properties import read_properties
 from ingest.missions.hisui.swaths import read_swaths
 from ingest.missions.hisui.values import parse_time
-from ingest.model import Scene
+from ingest.model import Scene, whole
+
+_NAME_SECONDS = 5
+_SCENE_SECONDS = 30  # A usual scene lasts under five.
 
 
 @contextmanager
@@ -29,8 +34,13 @@ def _read_scene(delivery: Delivery) -> Scene:
         raise ProductError(
             metadata.path, "neither its SceneCenterTime nor its name gives a time of observation"
         )
-    period = _period(delivery)
+    ends = _ends(delivery, acquired)
+    period = _period(acquired, ends)
     contents = read_mapped(delivery) if name.level == "L1G" else read_swaths(delivery)
+    named = Stated("its name", _stamp(name.observed), _NAME_SECONDS)
+    delivery.warnings += disagreement(
+        acquired, [named, *ends, *_line_times(contents, acquired, ends[0].reach)]
+    )
     properties = read_properties(delivery)
     if contents.gsd is not None and contents.gsd > 0:
         properties["gsd"] = contents.gsd
@@ -51,6 +61,7 @@ def _read_scene(delivery: Delivery) -> Scene:
         attachments=attachments,
         preview=contents.preview,
         warnings=tuple(dict.fromkeys(delivery.warnings)),
+        version=metadata.text("ProductVersion"),
     )
 
 
@@ -63,14 +74,33 @@ def _check_identity(delivery: Delivery) -> None:
         delivery.warnings.append(f"The metadata give the ProductID {stated}, unlike the files' names.")
 
 
-def _period(delivery: Delivery) -> tuple[datetime, datetime] | None:
-    first, last = (delivery.metadata.time(f"{end}LineObservationTime") for end in ("First", "Last"))
+def _ends(delivery: Delivery, acquired: datetime) -> list[Stated]:
+    keywords = [f"{end}LineObservationTime" for end in ("First", "Last")]
+    first, last = map(delivery.metadata.time, keywords)
+    if first and last and last < first:
+        delivery.warnings.append("LastLineObservationTime is before the first line's, so both are left out.")
+        first = last = None
+    # A scene that was cut by time may be of any length, and has its centre time in the middle.
+    is_centred = (
+        first and last and abs((last - acquired) - (acquired - first)).total_seconds() < _SCENE_SECONDS
+    )
+    reach = _SCENE_SECONDS + (abs(last - first).total_seconds() / 2 if first and last and is_centred else 0)
+    return [Stated(keyword, time, reach) for keyword, time in zip(keywords, (first, last), strict=True)]
+
+
+def _period(acquired: datetime, ends: list[Stated]) -> tuple[datetime, datetime] | None:
+    first, last = (end.time for end in ends)
     if first is None or last is None:
         return None
-    if last < first:
-        delivery.warnings.append("LastLineObservationTime is before the first line's, so both are left out.")
-        return None
-    return first, last
+    # A wrong end would have the scene found in every search of the years between.
+    return None if any(end.differs_from(acquired) for end in ends) else (first, last)
+
+
+def _line_times(contents: Contents, acquired: datetime, reach: float) -> Iterator[Stated]:
+    for dataset in contents.datasets:
+        for _, group in dataset.root.walk():
+            for times in (variable for variable in group.variables if variable.name == "time"):
+                yield Stated("the line table", furthest(whole(times.pixels), acquired), reach)
 
 
 def _stamp(digits: str) -> datetime | None:

@@ -107,11 +107,21 @@ def write_l1a(
     attributes = metadata.attributes(seen, "1A", corners, "N/A", about_band) | metadata.bad_pixel_attribute(
         lists
     )
-    blocks = [len(axis) for axis in telescopes.get("SWIR", reference).lattice()]
-    clouds = (np.random.default_rng(0).random(blocks) * 100 < seen.cloud_cover).astype(np.uint8)
     path = folder / f"{seen.name('1A')}.hdf"
-    write_granule(path, seen, "1A", swaths, attributes, {"Cloud_Coverage_Table": clouds})
+    write_granule(path, seen, "1A", swaths, attributes, {"Cloud_Coverage_Table": _cloud_table(seen)})
     return path
+
+
+def _cloud_table(seen: Observation) -> np.ndarray:
+    """A cell for each point of the SWIR lattice, or else cells of 41 VNIR or 6 TIR pixels."""
+    if "SWIR" in seen.sensors or seen.mode.endswith("+T"):
+        telescope = _Telescope(seen, "SWIR")
+        lines, pixels = telescope.lattice()
+    else:
+        telescope = _Telescope(seen, seen.sensors[0])
+        side = 41 if telescope.sensor == "VNIR" else 6
+        lines, pixels = (np.arange(0, size, side) + side / 2 for size in telescope.shape)
+    return (seen.ground(*telescope.degrees(lines, pixels)).cloud > 0.5).astype(np.uint8)
 
 
 def _detector_fields(telescope: _Telescope, band: str, bias: Mapping[int, float]) -> dict[str, Field]:

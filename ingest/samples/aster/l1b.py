@@ -32,9 +32,12 @@ def write_l1b(
     seen: Observation,
     projection: str = "UTM",
     bad_pixels: Mapping[str, Sequence[tuple[int, int, int]]] | None = None,
-    lines_before_3b: int = 0,
+    lines_before_3b: int | None = None,
 ) -> Path:
-    """`bad_pixels` lists (line, first pixel, last pixel) by band. Band 3B has a tenth more lines."""
+    """`bad_pixels` lists (line, first pixel, last pixel) by band.
+
+    Band 3B has a tenth more lines. They come first, unless `lines_before_3b` offsets its dimension map.
+    """
     proj, parameters, zone = _projection(projection, seen)
     centre = np.array(proj(*seen.place))
     ahead = np.array(proj(*Geod(ellps="WGS84").fwd(*seen.place, math.degrees(seen.heading), 10)[:2])) - centre
@@ -54,7 +57,8 @@ def write_l1b(
     for sensor in seen.sensors:
         step = PIXEL_METRES[sensor]
         lines, pixels = height // step, width // step
-        before, extra = (lines_before_3b, lines // 10) if sensor == "VNIR" else (0, 0)
+        extra = lines // 10 if sensor == "VNIR" else 0
+        before = extra and (lines_before_3b or extra)
         centres = (np.arange(lines + extra) - before + 0.5) * step, (np.arange(pixels) + 0.5) * step
         radiance = seen.look(*degrees(*centres))
         # The Earth turns beneath the satellite, so the data lean inside the image.
@@ -65,7 +69,7 @@ def write_l1b(
             counts = seen.counts(band, radiance) * ((lean >= 0) & (lean < 1))
             if band == "3B":
                 images["ImageData3B"] = (("ImageLine3B", "ImagePixel"), counts)
-                maps.append(("GeoTrack", "ImageLine3B", before, lines // 10))
+                maps.append(("GeoTrack", "ImageLine3B", lines_before_3b or 0, lines // 10))
             else:
                 images[f"ImageData{band}"] = (("ImageLine", "ImagePixel"), counts[before : before + lines])
         swaths.append(SwathData(f"{sensor}_Swath", lattice, images, maps))

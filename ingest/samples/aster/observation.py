@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ingest.samples.landscape import DEMO_PLACE, survey
+from ingest.samples.landscape import DEMO_PLACE, Ground, survey
 
 Radiance = Callable[[float], np.ndarray]
 """The radiance at some places, given a wavelength in micrometres."""
@@ -22,7 +22,7 @@ PIXEL_METRES = {"VNIR": 15, "SWIR": 30, "TIR": 90}
 WAVELENGTHS = dict(
     zip(
         ALL_BANDS,
-        (0.56, 0.66, 0.81, 0.81, 1.65, 2.165, 2.205, 2.26, 2.33, 2.395, 8.3, 8.65, 9.1, 10.6, 11.3),
+        (0.56, 0.66, 0.81, 0.81, 1.65, 2.165, 2.205, 2.26, 2.33, 2.395, 8.291, 8.634, 9.075, 10.657, 11.318),
         strict=True,
     )
 )
@@ -98,11 +98,14 @@ class Observation:
     def coefficient(self, band: str) -> float:
         return _THERMAL_COEFFICIENTS.get(band) or _COEFFICIENTS[self.gain(band)][ALL_BANDS.index(band)]
 
+    def ground(self, longitude: np.ndarray, latitude: np.ndarray) -> Ground:
+        ground = survey(longitude, latitude, self.cloud_cover / 100, seed=self.acquired.toordinal())
+        return replace(ground, temperature=ground.temperature + self.warmth - 10 * self.is_ascending)
+
     def look(self, longitude: np.ndarray, latitude: np.ndarray) -> Radiance:
         if self.paint:
             return self.paint(longitude, latitude)
-        ground = survey(longitude, latitude, self.cloud_cover / 100, seed=self.acquired.toordinal())
-        ground = replace(ground, temperature=ground.temperature + self.warmth - 10 * self.is_ascending)
+        ground = self.ground(longitude, latitude)
         sun_distance = 1 - 0.0167 * math.cos(math.tau * (self.acquired.timetuple().tm_yday - 4) / 365.25)
         return lambda wavelength: (
             ground.radiance(wavelength, self.sun[1]) / (1 if wavelength > 4 else sun_distance**2)

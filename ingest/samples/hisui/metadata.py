@@ -236,4 +236,8 @@ def _geometry(observation: Observation) -> Entries:
         yield from _place(f"Observation{name}", observation.locate_swath(*point))
     for name, point in _corners(observation.shape).items():
         yield from _place(f"Map{name}", observation.locate_map(*point))
+    yield "GeocorrectionValidPixelCount", 4210
+    for axis, metres in (("Along", (41.0, -22.0, 8.5, 6.25)), ("Cross", (19.0, -35.0, -4.75, 5.5))):
+        for name, value in zip(_SUMMARY, metres, strict=True):
+            yield f"Geocorrection{axis}TrackDisparity{name}Meter", f"{value:.6e}"
     yield from ((f"VNIR-SWIRRegistrationMatchingCorrelation{name}", "N/A") for name in _SUMMARY)

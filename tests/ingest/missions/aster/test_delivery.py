@@ -104,7 +104,7 @@ def test_what_other_programs_leave_beside_a_granule_is_ignored(tmp_path):
         (write_l1b, "pg-PR1B0000-2001021503_007_001", "aster-l1b", "pg-PR1B0000-2001021503_007_001"),
         (write_l1a, "AST_L1A#003_05042005013210_12202005162123.hdf", "aster-l1a", None),
         (write_l1a, "AST_L1A_00405042005013210_20251007153104.hdf", "aster-l1a", None),
-        (write_l1t, f"{V3}.dat", "aster-l1t", V3),
+        (write_l1t, f"{SEEN.name('1T')}.dat", "aster-l1t", SEEN.name("1T")),
         (write_l1t, "scene.hdf", "aster-l1t", "AST_L1T_20050504T013210_20150601T171547"),
         (write_l1b, "my download", "aster-l1b", "AST_L1B_20050504T013210_20150601T171547"),
     ],

@@ -52,7 +52,8 @@ def test_gdal_agrees_on_l1b(tmp_path, place):
     path = write_l1b(tmp_path, Observation(place))
     with aster.opened(path) as scene:
         layers = {layer.key: layer for layer in scene.layers}
-        for sensor, band, metres in (("VNIR", "3B", 15), ("SWIR", "6", 30), ("TIR", "14", 90)):
+        # GDAL gives band 3B the nadir band's dimension map, so it is no reference for that.
+        for sensor, band, metres in (("VNIR", "3N", 15), ("SWIR", "6", 30), ("TIR", "14", 90)):
             assert_control_points_agree(
                 path, f"{sensor}_Swath", f"ImageData{band}", layers[aster.KEYS[band]], metres
             )

@@ -109,8 +109,8 @@ def test_a_lattice_that_does_not_divide_the_image(tmp_path, start, span, size, h
         assert misplacement(scene.layers[0], ground) < 0.01
 
 
-@pytest.mark.parametrize("offset", [None, 0, 400])
-def test_band_3b_is_placed_by_its_own_dimension_map_or_with_a_warning(tmp_path, offset):
+@pytest.mark.parametrize("offset", [None, 0, 150])
+def test_band_3b_has_its_extra_lines_first_unless_its_map_has_an_offset(tmp_path, offset):
     """The specification gives it 4,600 lines to the others' 4,200: 400 more, of 15 m."""
     granule = l1b(GROUND, **UTM)
     granule.swaths["VNIR_Swath"]["ImageData3B"] = marked((460, 80), (9, 9))
@@ -118,9 +118,8 @@ def test_band_3b_is_placed_by_its_own_dimension_map_or_with_a_warning(tmp_path, 
         maps = dimension_maps("VNIR_Swath", "ImageData3B", (6, 8))
         granule.attributes["StructMetadata.0"] = maps.replace("Offset=0", f"Offset={offset}", 1)
     with aster.opened(granule.write(tmp_path / L1B)) as scene:
-        found = scene.layers[1].geometry.locate(np.array(offset or 0, float), np.array(0.0))
+        found = scene.layers[1].geometry.locate(np.array(offset or 400, float), np.array(0.0))
         assert metres_between(GROUND.degrees(0.5, 0.5), found) < 0.1
-        assert any("up to 6,000 m out" in warning for warning in scene.warnings) == (offset is None)
 
 
 @pytest.mark.parametrize(

@@ -204,7 +204,8 @@ def test_a_leap_second_is_accepted(tmp_path):
     scene = read_folder(tmp_path)
     assert scene.acquired == datetime(1997, 7, 1, 0, 0, 0, 500_000, UTC)
     assert scene.period is None
-    assert scene.warnings == ("44 line times are more than a minute from the scene's centre time.",)
+    assert scene.warnings[0].startswith("The product's dates disagree")
+    assert scene.warnings[1:] == ("44 line times are more than a minute from the scene's centre time.",)
 
 
 def test_a_changed_pixel_fails_the_histogram(tmp_path):

@@ -60,6 +60,63 @@ FIELDS = [
     ("MapProjection", '"UTM"', "hisui:map_projection", "UTM"),
     ("GridCellSizeMeter", "20.00", "gsd", 20),
     ("ResamplingOption", '"Cubic Convolution"', "hisui:resampling", "Cubic Convolution"),
+    ("GeocorrectionValidPixelCount", "4210", "hisui:geolocation_points", 4210),
+    ("GeocorrectionCorrelationAverage", "8.100000e-01", "hisui:geolocation_correlation", 0.81),
+    (
+        "GeocorrectionAlongTrackDisparityAverageMeter",
+        "1.250000e+01",
+        "hisui:geolocation_along_track_offset",
+        12.5,
+    ),
+    (
+        "GeocorrectionAlongTrackDisparityStandardDeviationMeter",
+        "6.500000e+00",
+        "hisui:geolocation_along_track_stddev",
+        6.5,
+    ),
+    (
+        "GeocorrectionCrossTrackDisparityAverageMeter",
+        "-3.250000e+00",
+        "hisui:geolocation_cross_track_offset",
+        -3.25,
+    ),
+    (
+        "GeocorrectionCrossTrackDisparityStandardDeviationMeter",
+        "7.500000e+00",
+        "hisui:geolocation_cross_track_stddev",
+        7.5,
+    ),
+    ("VNIR-SWIRRegistrationMatchingValidPixelCount", "5", "hisui:registration_points", 5),
+    (
+        "VNIR-SWIRRegistrationMatchingCorrelationAverage",
+        "9.200000e-01",
+        "hisui:registration_correlation",
+        0.92,
+    ),
+    (
+        "VNIR-SWIRRegistrationMatchingAlongTrackDisparityAverageMeter",
+        "1.500000e+00",
+        "hisui:registration_along_track_offset",
+        1.5,
+    ),
+    (
+        "VNIR-SWIRRegistrationMatchingAlongTrackDisparityStandardDeviationMeter",
+        "2.500000e+00",
+        "hisui:registration_along_track_stddev",
+        2.5,
+    ),
+    (
+        "VNIR-SWIRRegistrationMatchingCrossTrackDisparityAverageMeter",
+        "-7.500000e-01",
+        "hisui:registration_cross_track_offset",
+        -0.75,
+    ),
+    (
+        "VNIR-SWIRRegistrationMatchingCrossTrackDisparityStandardDeviationMeter",
+        "3.500000e+00",
+        "hisui:registration_cross_track_stddev",
+        3.5,
+    ),
 ]
 OTHERS = f"""##### Product information #####
 ProductID      = "{NAME}"
@@ -83,7 +140,6 @@ ObservationUpperRightLongitudeDegree = 6.0
 ObservationLowerLeftLongitudeDegree = 7.0
 ObservationLowerRightLongitudeDegree = 8.0
 LOBDataID1 = "0042"
-VNIR-SWIRRegistrationMatchingValidPixelCount = 5
 GeocorrectionCorrelationMaximum = N/A
 """
 CONSTANTS = {"platform": "iss", "instruments": ["hisui"], "mission": "hisui"}
@@ -116,6 +172,14 @@ def test_times_corners_and_the_rest(typed):
 def test_unknown_values_are_absent(typed, unknown):
     typed.state(**{keyword: unknown for keyword, *_ in FIELDS})
     assert typed.scene().properties == CONSTANTS | {"processing:level": "L1G"}
+
+
+def test_offsets_of_no_points_or_in_no_number_are_absent(typed):
+    typed.state(GeocorrectionValidPixelCount=0, **{"VNIR-SWIRRegistrationMatchingCorrelationAverage": "high"})
+    scene = typed.scene()
+    assert [name for name in scene.properties if "geolocation" in name] == ["hisui:geolocation_points"]
+    assert "hisui:registration_correlation" not in scene.properties
+    assert any("CorrelationAverage as 'high'" in warning for warning in scene.warnings)
 
 
 def test_the_band_table(typed):
@@ -251,7 +315,11 @@ def test_lookalikes_are_not_claimed(name):
 
 
 def test_every_keyword_that_the_reader_asks_for_is_in_the_document(tmp_path, monkeypatch):
-    words = set(re.findall(r"[A-Za-z][\w/]+", shared("specs/hisui-l1.txt").read_text()))
+    document = shared("specs/hisui-l1.txt").read_text()
+    words = set(re.findall(r"[A-Za-z][\w/]+", document) + re.findall(r"[\w-]+", document))
+    # It writes a family of keywords as "Stem- Maximum Minimum".
+    for stem, endings in re.findall(r"([\w-]+)- ([\w ]+)", document):
+        words |= {stem + ending for ending in endings.split()}
     asked, text = {*BAND_COLUMNS, *LINE_COLUMNS}, Metadata.text
     monkeypatch.setattr(Metadata, "text", lambda self, keyword: asked.add(keyword) or text(self, keyword))
     for variant in ("l1g-utm", "l1r", "l1a-calibration"):

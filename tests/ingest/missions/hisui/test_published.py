@@ -107,7 +107,7 @@ def test_every_array_of_a_map_equals_its_source(published, variant):
             np.testing.assert_array_equal(
                 cog.read(1), source(sample.file(f"_{key.upper()}.tif")), strict=True
             )
-            assert cog.nodata == {"qa": None, "dem": -9999}[key]
+            assert cog.nodata == {"qa": 1, "dem": -9999}[key]
     for number in (1, 2, 3):
         assert result.path(f"browse_{number}").read_bytes() == sample.file(f"_{number}.jpg").read_bytes()
 
