@@ -11,6 +11,8 @@ import pytest
 
 from tests.support.shared import shared
 
+pytest_plugins = ["tests.support.demo"]
+
 
 @pytest.fixture
 def install_mission(tmp_path_factory, monkeypatch):
