@@ -63,7 +63,9 @@ def build_item(
         item.add_link(pystac.Link(rel, href, pystac.MediaType.JSON))
     document = item.to_dict(include_self_link=False, transform_hrefs=False)
     # The round trip makes it equal to what the store and the index will give back.
-    return json.loads(json.dumps(document, allow_nan=False, default=_plain))
+    # JSON is UTF-8, so a byte of a file's name that is not becomes "?".
+    text = json.dumps(document, ensure_ascii=False, allow_nan=False, default=_plain)
+    return json.loads(text.encode(errors="replace"))
 
 
 def _shared_crs(assets: Mapping[str, Json]) -> Json:

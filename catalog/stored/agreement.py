@@ -39,12 +39,16 @@ def fits(item: Json, receipt: Receipt) -> bool:
         return (
             revision_of(item) == receipt.revision
             and {(each["name"], each["size"], each["checksum"]) for each in listed}
-            == {(each.name, each.size, each.checksum) for each in receipt.sources}
+            == {(_as_in_item(each.name), each.size, each.checksum) for each in receipt.sources}
             and receipt.outline in (None, item["geometry"])
             and all(is_made_of(asset, receipt.files) for asset in item["assets"].values())
         )
     except _MALFORMED:
         return False
+
+
+def _as_in_item(name: str) -> str:
+    return name.encode(errors="replace").decode()
 
 
 def is_made_of(asset: Json, files: dict[str, tuple[int, str]]) -> bool:
