@@ -30,3 +30,32 @@ plugins:
 
 nav:
   - README.md
+  - Recipes:
+      - docs/recipes/mirror-aster.md
+      - docs/recipes/run-unattended.md
+  - Reference:
+      - docs/reference/commands.md
+      - docs/reference/python.md
+      - docs/reference/python-names.md
+      - docs/reference/api.md
+      - docs/reference/browse.md
+      - docs/reference/export.md
+      - docs/reference/fetch.md
+      - docs/reference/operations.md
+      - docs/reference/upkeep.md
+      - docs/reference/buckets.md
+      - docs/reference/deployment.md
+      - docs/adding-a-mission.md
+      - docs/reference/mission-names.md
+      - Missions:
+          - docs/missions/aster-l1t.md
+          - docs/missions/aster-l1b.md
+          - docs/missions/aster-l1a.md
+          - docs/missions/hisui.md
+          - docs/missions/gosat2.md
+          - docs/missions/avnir.md
+  - Design:
+      - docs/design/architecture.md
+      - docs/design/geometry.md
+      - docs/design/performance.md
+      - docs/design/scaling.md
