@@ -9,6 +9,8 @@ from datetime import date
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, Protocol
 
+from ingest.errors import IncompleteProduct
+
 if TYPE_CHECKING:
     from ingest.model import Scene
 
@@ -32,7 +34,7 @@ class Claim:
     kin: tuple[str, ...] = ()
     """For a sidecar that several products need, and for their data: how all those files' names begin.
 
-    The sidecar joins every product in its folder that has a data file with equal `kin`.
+    The sidecar joins every product that has a data file with equal `kin`, wherever and whenever it lands.
     """
 
 
@@ -42,6 +44,8 @@ class Product:
 
     name: str
     files: tuple[Path, ...]
+    absent: tuple[str, ...] = ()
+    """For `Mission.reopen`: the names of files that were published and can no longer be found."""
 
 
 @dataclass(frozen=True)
@@ -111,33 +115,11 @@ class Mission(Protocol):
         """
         return name.lower().removeprefix(product.lower())
 
-    def lends(self, name: str) -> str | None:
-        """The tag under which other products may borrow a sidecar. Runs for every listed sidecar.
-
-        Args:
-            name: The name of a file that `claim` calls a sidecar.
-
-        Returns:
-            A tag, or None for a sidecar that only its own product needs.
-        """
-        return None
-
-    def borrows(self, product: str) -> str | None:
-        """The tag of the lent sidecars that a product needs. `open` gets them among its files.
-
-        Args:
-            product: The product's name.
-
-        Returns:
-            What `lends` gives for those sidecars, or None.
-        """
-        return None
-
     def reopen(self, product: Product, earlier: Scene, options: ReadOptions) -> AbstractContextManager[Scene]:
-        """Read an addition to a published product, some of whose data files no longer exist.
+        """Read an addition to a published product, some of whose files no longer exist.
 
         Args:
-            product: The files that are at hand, with every sidecar that was ever delivered.
+            product: The files that are at hand, and the names of the absent ones.
             earlier: What is published. It has no datasets, and its layers are read back from the store.
             options: As for `open`.
 
@@ -147,4 +129,8 @@ class Mission(Protocol):
         Raises:
             IncompleteProduct: If the addition cannot be read without the absent files.
         """
+        for name in product.absent:
+            # The store keeps sidecars, except those of the first release's items.
+            if (claim := self.claim(PurePosixPath(name))) and claim.is_sidecar:
+                raise IncompleteProduct(name, "the item was made with this file, which is gone")
         return self.open(product, options)

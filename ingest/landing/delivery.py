@@ -33,10 +33,12 @@ class Delivery:
     collection: str | None = None
     day: date | None = None
     """`collection` and `day` are what the names tell, if they do."""
+    copy: str = ""
+    """The mark of a second copy that its files' names have, such as " (1)"."""
 
     @property
     def key(self) -> str:
-        return self.address(f"{self.product}//{self.mission}")
+        return self.address(f"{self.product}{self.copy}//{self.mission}")
 
     @property
     def source(self) -> str:

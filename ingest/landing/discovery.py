@@ -126,6 +126,7 @@ class Discovery:
     def _recognise(self, store: Store, entries: Iterable[Entry]) -> Iterator[tuple[Entry, Recognition]]:
         root = "" if store.location == "/" else store.location
         own = tuple(f"{f[len(root) + 1 :]}/" for f in self._own_folders if f.startswith(f"{root}/"))
+        readers = recognition.readers()
         for batch in batches((entry for entry in entries if not entry.key.startswith(own)), BATCH):
             if self._stopping.is_set():
                 raise Stopped
@@ -136,7 +137,7 @@ class Discovery:
                 elif found := recognition.by_name(PurePosixPath(f"{root}/{entry.key}")):
                     yield entry, found
                 else:
-                    unknown[f"{root}/{entry.key}", f"{entry.content_stamp} {recognition.readers()}"] = entry
+                    unknown[f"{root}/{entry.key}", f"{entry.content_stamp} {readers}"] = entry
             yield from self._sniff(store, unknown)
 
     def _sniff(
@@ -174,9 +175,10 @@ class Discovery:
             spill.executescript(_LEND)
             rows = spill.execute("SELECT product, details FROM files ORDER BY product")
             for product, group in groupby(rows, key=lambda row: row[0]):
-                folder, name, mission = json.loads(product)
+                folder, name, copy, mission = json.loads(product)
                 location = split(store.locate(f"{folder}file"))[0]
-                yield from _deliveries(location, mission, name, sorted(json.loads(row[1]) for row in group))
+                details = sorted(json.loads(row[1]) for row in group)
+                yield from _deliveries(location, mission, name, copy, details)
 
 
 def _spilled(entry: Entry, found: Recognition) -> tuple[str | None, ...]:
@@ -186,25 +188,34 @@ def _spilled(entry: Entry, found: Recognition) -> tuple[str | None, ...]:
     hints = [claim.collection, claim.day and claim.day.isoformat()]
     kin = json.dumps([folder, claim.kin, found.mission]) if claim.kin else None
     loan = (kin, None) if claim.is_sidecar else (None, kin)
-    return json.dumps([folder + slash, claim.product, found.mission]), json.dumps(details + hints), *loan
+    product = [folder + slash, claim.product, found.copy, found.mission]
+    return json.dumps(product), json.dumps([*details, *hints, bool(kin)]), *loan
 
 
-def _deliveries(folder: str, mission: str, product: str, rows: Sequence[list]) -> Iterator[Delivery]:
-    is_sidecar, sizes, names, stamps, times, is_certain, collections, days = zip(*rows, strict=True)
+def _deliveries(
+    folder: str, mission: str, product: str, copy: str, rows: Sequence[list]
+) -> Iterator[Delivery]:
+    is_sidecar, sizes, names, stamps, times, is_certain, collections, days, has_kin = zip(*rows, strict=True)
     files = tuple(map(Entry, names, (-size for size in sizes), stamps, times))
-    if mission == STRAY or (all(is_sidecar) and not any(is_certain)):
+    is_alone = all(is_sidecar) and not any(is_certain)
+    if mission == STRAY or (is_alone and not any(has_kin)):
         yield from (Delivery(folder, STRAY, file.key, (file,)) for file in files)
         return
     day = next(filter(None, days), None)
+    missing: Sequence[str] = ()
+    if mission in missions() and not is_alone:
+        originals = [recognition.original(PurePosixPath(name))[0].name for name in names] if copy else names
+        missing = missions()[mission].missing(product, originals)
     yield Delivery(
         folder,
         mission,
         product,
         files,
         sidecars=tuple(name for name, sidecar in zip(names, is_sidecar, strict=True) if sidecar),
-        missing=tuple(missions()[mission].missing(product, names)) if mission in missions() else (),
+        missing=tuple(missing),
         collection=next(filter(None, collections), None),
         day=date.fromisoformat(day) if day else None,
+        copy=copy,
     )
 
 

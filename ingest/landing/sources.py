@@ -1,14 +1,16 @@
 """From a delivery to local products that a reader can open."""
 
+import filecmp
 import tempfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from ingest import limits
 from ingest.errors import GranaryError, IncompleteProduct, NotAProduct, ProductError, TransientError
-from ingest.landing import archives
+from ingest.landing import archives, copies, recognition
 from ingest.landing.delivery import ARCHIVE, STRAY, UNSEEN, Delivery
 from ingest.landing.discovery import Discovery
 from ingest.mission import HEAD_BYTES, Mission, Product, ReadOptions
@@ -23,7 +25,12 @@ class LocalProduct:
     """The address of its main file. Inside an archive it goes on after "!/"."""
     mission: Mission
     product: Product
+    """Its files have their original names, without the marks of copies."""
     sidecars: tuple[str, ...]
+    addresses: Mapping[str, str]
+    """Where each file lies, by its name in `product`."""
+    missing: tuple[str, ...] = ()
+    """Required files that are not beside these."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,8 @@ def open_scenes(source: str | Path, options: ReadOptions | None = None) -> Itera
 
 @contextmanager
 def open_scene(local: LocalProduct, options: ReadOptions) -> Iterator[Scene]:
+    if local.missing:
+        raise IncompleteProduct.of(local.missing)
     with blaming(local.product.files[0]), local.mission.open(local.product, options) as scene:
         yield scene
 
@@ -85,27 +94,67 @@ def _products(
     delivery: Delivery, scratch: Path, allowance: archives.Allowance | None, depth: int
 ) -> Iterator[LocalProduct | Refusal]:
     try:
-        files = _fetch(delivery, scratch)
+        files = _originals(delivery, _fetch(delivery, scratch), scratch / "named")
+        whole = Product(delivery.product, tuple(files))
         if delivery.mission == ARCHIVE:
-            yield from _unpacked(delivery.source, files[0], scratch, allowance, depth)
+            yield from _unpacked(delivery.source, whole.files[0], scratch, allowance, depth)
             return
         mission = missions()[delivery.mission]
-        with blaming(files[0]):
-            separate = mission.split(Product(delivery.product, files))
+        with blaming(whole.files[0]):
+            separate = [whole] if delivery.missing else mission.split(whole)
     except ProductError as error:
         yield Refusal(delivery.source, error)
         return
+    sidecars = tuple(path.name for path, name in files.items() if name in delivery.sidecars)
     for product in separate:
-        source = delivery.address(product.files[0].name)
-        yield LocalProduct(source, mission, product, delivery.sidecars)
+        addresses = {path.name: delivery.address(files.get(path, path.name)) for path in product.files}
+        source = addresses[product.files[0].name]
+        yield LocalProduct(source, mission, product, sidecars, addresses, delivery.missing)
+
+
+def linked(folder: Path, files: Mapping[str, Path]) -> tuple[Path, ...]:
+    """The same files side by side, under other names."""
+    if all(path.name == name for name, path in files.items()) and len({p.parent for p in files.values()}) < 2:
+        return tuple(files.values())
+    # A reader may need the folder's name too.
+    folder /= next(iter(files.values())).parent.name
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, path in files.items():
+        (folder / name).symlink_to(path.absolute())
+    return tuple(folder / name for name in files)
+
+
+def _originals(delivery: Delivery, fetched: tuple[Path, ...], scratch: Path) -> dict[Path, str]:
+    """The files under the names that they had before they were copied, and the name that each has now."""
+    names = {path: recognition.original(PurePosixPath(path))[0].name for path in fetched}
+    if not delivery.product:
+        return {path: path.name for path in _without_duplicates(fetched)}
+    # Of two copies of a borrowed sidecar, the one with the higher mark was downloaded later.
+    latest = {names[path]: path for path in sorted(fetched, key=lambda path: (len(path.name), path.name))}
+    files = {name: latest[name] for name in names.values()}
+    return dict(zip(linked(scratch, files), (path.name for path in files.values()), strict=True))
+
+
+def _without_duplicates(files: tuple[Path, ...]) -> list[Path]:
+    """Files with one mark are left out if each equals its original. If not, they are another product."""
+    by_name, twins = {path.name: path for path in files}, defaultdict(list)
+    for path in files:
+        name, mark = copies.without_mark(path.name)
+        if mark:
+            twins[mark].append((path, by_name.get(name)))
+    duplicates = {
+        copy
+        for pairs in twins.values()
+        if all(original and filecmp.cmp(copy, original, shallow=False) for copy, original in pairs)
+        for copy, _ in pairs
+    }
+    return [path for path in files if path not in duplicates]
 
 
 def _fetch(delivery: Delivery, scratch: Path) -> tuple[Path, ...]:
     name = delivery.files[0].key
     if delivery.mission == STRAY:
         raise NotAProduct(name, "it is not a product that Granary knows")
-    if delivery.missing:
-        raise IncompleteProduct.of(delivery.missing)
     if delivery.mission not in (ARCHIVE, UNSEEN, *missions()):
         raise TransientError(f"{name}: its reader, {delivery.mission}, is not installed here.")
     limit = limits.ARCHIVE_BYTES if delivery.mission == ARCHIVE else limits.FILE_BYTES
@@ -143,6 +192,15 @@ def _unpacked(
         for found in _products(inner, scratch / str(number), allowance, depth + 1):
             if not (isinstance(found, Refusal) and isinstance(found.error, NotAProduct)):
                 is_empty = False
-                yield replace(found, source=f"{source}!{found.source.removeprefix(str(folder))}")
+                yield _inside(source, str(folder), found)
     if is_empty:
         raise NotAProduct(archive, "it holds no product that Granary knows")
+
+
+def _inside(archive: str, folder: str, found: LocalProduct | Refusal) -> LocalProduct | Refusal:
+    def address(path: str) -> str:
+        return f"{archive}!{path.removeprefix(folder)}"
+
+    if isinstance(found, LocalProduct):
+        found = replace(found, addresses={name: address(path) for name, path in found.addresses.items()})
+    return replace(found, source=address(found.source))

@@ -186,14 +186,14 @@ def test_a_stale_copy_never_comes_back_but_a_reverted_file_does(toy, tmp_path):
         assert (again.status, pixel(again)) == ("unchanged", value)
 
 
-def test_a_renamed_copy_does_not_deprecate_the_original(toy, tmp_path):
+def test_a_second_copy_is_the_same_item(toy, tmp_path):
     for name in ("a", "a (1)"):
-        toy(tmp_path / "in", name, acquisition="one", produced="2020-01-01T00:00Z")
+        toy(tmp_path / "in", name)
     results = publish(tmp_path / "in", tmp_path)
-    assert {each.id: each.item["properties"]["deprecated"] for each in results} == {
-        "TOY_a": False,
-        "TOY_a (1)": True,
-    }
+    assert sorted((each.status, each.id) for each in results) == [
+        ("published", "TOY_a"),
+        ("unchanged", "TOY_a"),
+    ]
 
 
 def test_a_users_own_scratch_folder_is_left_alone(toy, tmp_path):
