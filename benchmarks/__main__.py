@@ -11,6 +11,7 @@ from benchmarks.ingest.measure import Bench
 
 PARTS = {
     "l1t": l1t.l1t,
+    "l1t-004": l1t.version_004,
     "workers": l1t.two_workers,
     "hisui": cubes_and_swaths.hisui,
     "zarr-encoders": cubes_and_swaths.zarr_encoders,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.ingest import inputs
-from benchmarks.ingest.measure import BATCH, Bench, Command, Cost, Row, below, copies, measure, ratio
+from benchmarks.ingest.measure import BATCH, Bench, Command, Cost, Row, below, measure, ratio
 from ingest.written import COG
 
 _GEOLOCATED = """<VRTDataset rasterXSize="{columns}" rasterYSize="{rows}">
@@ -25,8 +25,7 @@ _GOSAT2_ARRAYS = {"confidence": ("confidenceLevel", "Float32"), "flags": ("cloud
 def hisui(bench: Bench) -> Iterator[Row]:
     folder = inputs.full_size(bench, "hisui")
     image = max(folder.rglob("*.tif"), key=lambda path: path.stat().st_size)
-    peer: Command = [sys.executable, "-m", "benchmarks.ingest.peers", "xarray_cube", image, bench.out]
-    costs = bench.compare({"ours": bench.ingest(folder), "peer": [peer]})
+    costs = bench.compare({"ours": bench.ingest(folder), "peer": bench.peer("xarray_cube", image)})
     ours, theirs = costs["ours"], costs["peer"]
     yield ratio("HISUI L1G, CPU, to rasterio with xarray", ours.cpu, theirs.cpu, "s", 1 / 2)
     yield ratio("HISUI L1G, all assets, to that peer's cube", ours.output, theirs.output, "MB", 1)
@@ -56,7 +55,7 @@ def aster_l1a(bench: Bench) -> Iterator[Row]:
         sensor = "VNIR" if number <= 3 else "SWIR" if number <= 9 else "TIR"
         return [f'HDF4_EOS:EOS_SWATH:"{granule}":{sensor}_Band{number}{key[3:]}:ImageData']
 
-    batch = bench.input("full-aster-batch", lambda draft: copies(granule, draft, BATCH))
+    batch = bench.input("full-aster-batch", lambda draft: inputs.on_other_days(granule, draft, BATCH))
     costs = bench.compare(
         {**_with_gdalwarp(bench, granule, source), "batch": bench.ingest(batch)}, pattern="*.tif"
     )

@@ -67,6 +67,9 @@ class Bench:
     def ingest(self, source: Path, workers: int = 1) -> list[Command]:
         return [[GRANARY, "ingest", source, "--workers", workers, "--home", self.out]]
 
+    def peer(self, name: str, source: Path) -> list[Command]:
+        return [[sys.executable, "-m", "benchmarks.ingest.peers", name, source, self.out]]
+
     def compare(self, rivals: Mapping[str, Sequence[Command]], pattern: str = "*") -> dict[str, Cost]:
         """Median costs. The rivals take turns, so that a slow spell of the machine hits them alike."""
         runs: dict[str, list[Cost]] = {name: [] for name in rivals}
@@ -91,12 +94,6 @@ def measure(command: Command) -> Cost:
     if done.returncode:
         raise SystemExit(f"{command[0]} failed:\n{done.stderr[-3000:]}")
     return Cost(*json.loads(done.stdout))
-
-
-def copies(source: Path, folder: Path, count: int) -> None:
-    """Hard links to an ASTER granule, under as many names."""
-    for number in range(count):
-        (folder / f"{source.stem.rpartition('_')[0]}_{100_000 + number}.hdf").hardlink_to(source)
 
 
 def ratio(work: str, ours: float, theirs: float, unit: str, most: float) -> Row:

@@ -55,7 +55,7 @@ def second_run(bench: Bench) -> Iterator[Row]:
 def growth(bench: Bench) -> Iterator[Row]:
     costs = bench.compare({str(count): bench.ingest(inputs.granules(bench, count)) for count in (5, _SCENES)})
     yield _growth("50 scenes, to 5", *costs.values())
-    images = [bench.input(f"image-{side}", partial(_write_band, side=side)) for side in (5000, 15_811)]
+    images = [bench.input(f"image-{side}", partial(_write_band, bench, side=side)) for side in (5000, 15_811)]
     costs = bench.compare({image.name: bench.ingest(image) for image in images})
     yield _growth("An image of 250 million pixels, to 25 million", *costs.values())
 
@@ -95,9 +95,9 @@ def _second_run(bench: Bench, count: int) -> Cost:
     ]
 
 
-def _write_band(folder: Path, side: int) -> None:
-    """One band of a version 004 product, tiled with real ASTER texture."""
-    texture = np.fromfile(inputs.SAMPLES / "band3n-600x600.u8", np.uint8).reshape(600, 600)
+def _write_band(bench: Bench, folder: Path, side: int) -> None:
+    """One band of a version 004 product, tiled with the middle of the granule's band 3N."""
+    texture = dict(inputs.bands(inputs.granule(bench)))["VNIR_B03N"][2400:3000, 2400:3000]
     path = folder / "AST_L1T_00410232024175356_20251007153104_VNIR_B01.tif"
     place = {"crs": "EPSG:32613", "transform": rasterio.Affine(15, 0, 400_000, 0, -15, 4_000_000)}
     with rasterio.open(path, "w", "GTiff", side, side, 1, dtype="uint8", **place) as band:
