@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
-from catalog.stored.documents import DamagedDocument, Documents
+from catalog.stored.documents import Documents
 from flows.settings import Settings
 from ingest.errors import ProductError, TransientError, UsageError
 from ingest.landing.nasa import cmr
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 _GRANULES_AT_ONCE, _FILES_AT_ONCE = 4, 6
 
-Status = Literal["fetched", "wanted", "present", "published", "failed"]
+Status = Literal["fetched", "wanted", "present", "published", "removed", "failed"]
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ class Fetch:
 
     def _land(self, record: Json) -> tuple[Status, list[str], int]:
         files, target = files_of(record), self._target
-        held = self._held(record)
+        held, is_removed = self._held(record)
+        if is_removed:
+            return "removed", [], 0
         data = [file for file in files if file.holds_arrays]
         is_published = all(file.name in held and file.size in (None, held[file.name]) for file in data)
         no_change: Status = "published" if is_published else "present"
@@ -117,14 +119,12 @@ class Fetch:
             names = target.land([each for each in records if target.lacks_record(each)], drafts, folder)
         return "fetched" if names else no_change, names, size
 
-    def _held(self, record: Json) -> dict[str, int]:
-        """The sizes of the files from which the granule's item was made."""
-        try:
-            item = self._documents.item(self._query.collection, name_of(record))
-        except DamagedDocument:
-            return {}
-        sources = item["properties"].get("granary:sources", ()) if item else ()
-        return {source["name"]: source["size"] for source in sources}
+    def _held(self, record: Json) -> tuple[dict[str, int], bool]:
+        """The sizes of the files from which the granule's item was made, and whether it was withdrawn."""
+        held = self._documents.held(self._query.collection, name_of(record))
+        if held is None:
+            return {}, False
+        return {source.name: source.size for source in held.receipt.sources}, bool(held.removed)
 
     def _records(self, record: Json, held: dict[str, int]) -> list[Json]:
         if self._query.collection != "aster-l1t" or any(name.startswith("AST_L1A_") for name in held):

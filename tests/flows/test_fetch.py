@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from flows.fetch import Fetch
+from flows.holdings import Holdings
+from flows.operations.remove import remove
 from ingest.errors import GranaryError, UsageError
 from ingest.landing.discovery import Discovery
 from ingest.landing.nasa.cmr import Query
@@ -147,6 +149,16 @@ def test_what_is_published_is_not_fetched_again_once_cleared(nasa, offer, fetch,
     shutil.rmtree(landing)
     assert statuses(fetch()) == ["published"]
     assert (visible(landing), [each.name for each in nasa.requests]) == ([], [SEARCH] * 3)
+
+
+def test_nor_is_what_was_withdrawn(offer, fetch, landing, tmp_path):
+    name = offer()
+    fetch()
+    run(landing, settings_in(tmp_path))
+    with Holdings(settings_in(tmp_path)) as holdings:
+        remove(holdings, [("aster-l1t", name)])
+    shutil.rmtree(landing)
+    assert (statuses(fetch()), visible(landing)) == (["removed"], [])
 
 
 def test_a_late_l1a_record_joins_a_published_download(nasa, offer, fetch, landing, tmp_path):
