@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,6 +14,7 @@ from flows.copies.faults import diagnose
 from flows.holdings import Holdings
 from flows.operations.assets import file_faults
 from flows.settings import DEFAULT_GRACE
+from flows.wording import count_of
 from ingest.store import Entry
 
 _REVISION = re.compile(r"(?P<token>[0-9a-f]{12})-\d+")
@@ -38,6 +39,21 @@ def prune(holdings: Holdings, *, grace: float = DEFAULT_GRACE, dry_run: bool = F
     prune_item = partial(_prune_item, holdings, grace, dry_run, not holdings.is_of_first_format())
     yield from filter(None, walk.each(prune_item, walk.stored_keys(holdings, unreadable), unreadable))
     yield from (Removal("", 0, 0, problem) for problem in unreadable)
+
+
+def keeps_versions(holdings: Holdings) -> bool:
+    return holdings.store.keeps_versions(layout.MARKER_KEY)
+
+
+def total(removals: Sequence[Removal], dry_run: bool, is_versioned: bool) -> str:
+    files, size = sum(each.files for each in removals), sum(each.size for each in removals)
+    sentence = f"{'Would remove' if dry_run else 'Removed'} {count_of(files, 'file')}, {size / 1e6:,.1f} MB."
+    if is_versioned and files:
+        sentence += (
+            " This frees no space, because the bucket keeps old versions."
+            " Give it a lifecycle rule that expires noncurrent versions."
+        )
+    return sentence
 
 
 def _prune_item(

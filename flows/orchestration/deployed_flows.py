@@ -102,9 +102,9 @@ def prune(grace: float = pruning.DEFAULT_GRACE, dry_run: bool = False) -> None:
     """Remove the assets that no item has referred to for `grace` seconds."""
     with _running() as settings, Holdings(settings) as holdings:
         removals = list(pruning.prune(holdings, grace=grace, dry_run=dry_run))
-    files, size = sum(each.files for each in removals), sum(each.size for each in removals)
+        is_versioned = pruning.keeps_versions(holdings)
     _summarise(
-        f"{'Would remove' if dry_run else 'Removed'} {count_of(files, 'file')}, {size / 1e6:,.1f} MB.",
+        pruning.total(removals, dry_run, is_versioned),
         [each.problem or f"{each.folder}: {count_of(each.files, 'file')}" for each in removals],
     )
     if problem := next((each.problem for each in removals if each.problem), None):

@@ -43,16 +43,15 @@ def prune(grace: Grace = DEFAULT_GRACE, dry_run: DryRun = False, as_json: Json =
 
     with Holdings(Settings.resolve()) as holdings:
         removals = list(pruning.prune(holdings, grace=grace, dry_run=dry_run))
+        is_versioned = pruning.keeps_versions(holdings)
     problems = [each.problem for each in removals if each.problem]
     removals = [each for each in removals if each.files]
     files, size = sum(each.files for each in removals), sum(each.size for each in removals)
     lines = [f"{each.folder}: {count_of(each.files, 'file')}, {each.size / 1e6:,.1f} MB" for each in removals]
-    verb = "Would remove" if dry_run else "Removed"
-    total = f"{verb} {count_of(files, 'file')}, {size / 1e6:,.1f} MB."
     _show(
         as_json,
-        {"files": files, "bytes": size, "dry_run": dry_run, "problems": problems},
-        [*lines, *problems, total],
+        {"files": files, "bytes": size, "dry_run": dry_run, "versioned": is_versioned, "problems": problems},
+        [*lines, *problems, pruning.total(removals, dry_run, is_versioned)],
     )
     return 1 if problems else 0
 

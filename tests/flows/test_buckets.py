@@ -18,6 +18,7 @@ from flows.watch.events import EventQueue, region_of
 from ingest.errors import TransientError, UsageError
 from ingest.store import Inaccessible, open_folder, open_store
 from ingest.store.aws import connection
+from tests.support import commands
 from tests.support.gateway import gateway, private_authority
 from tests.support.publish import InProcess, run, settings_in
 
@@ -282,6 +283,15 @@ def test_a_versioned_bucket_is_told_from_a_plain_one(may_ask, front, s3):
     s3.client.put_bucket_versioning(Bucket=s3.bucket, VersioningConfiguration={"Status": "Enabled"})
     store.write("file", b"x")
     assert store.keeps_versions("file")
+
+
+def test_prune_says_that_a_versioned_bucket_gets_no_smaller(landed, s3, tmp_path):
+    s3.client.put_bucket_versioning(Bucket=s3.bucket, VersioningConfiguration={"Status": "Enabled"})
+    settings = settings_in(tmp_path, store=f"{s3.url}/store")
+    run(landed, settings)
+    run(landed, settings, force=True)
+    places = ("--home", settings.home, "--store", settings.store, "--catalog", settings.catalog)
+    assert "frees no space" in commands.granary("prune", "--grace", 0, *places).stdout
 
 
 @pytest.mark.parametrize(
