@@ -12,13 +12,20 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from catalog.api import create_app
 from flows.holdings import Holdings
 from flows.operations.metrics import registry
-from flows.settings import Settings
+from flows.settings import Settings, variable
 from ingest.errors import UsageError
 
 log = logging.getLogger(__name__)
 
+# A load balancer must be the one to close an idle connection, or it may send a request into a closing one.
+# AWS's waits 60 seconds, as does nginx.
+IDLE_SECONDS = 75
+
 
 def run_server(host: str, port: int) -> int:
+    # Other empty settings count as absent. Here an unset shell variable would open the data to all.
+    if os.environ.get(variable("token")) == "":
+        raise UsageError("The API's token is empty. Give one, or unset GRANARY_TOKEN to serve openly.")
     with Holdings(Settings.resolve()) as holdings, _listen(host, port) as listener:
         app = application(holdings)
         name = f"[{host}]" if ":" in host else host
@@ -26,7 +33,13 @@ def run_server(host: str, port: int) -> int:
         if not holdings.index.collections():
             log.info("The catalog at %s is empty so far.", holdings.index.location)
         log.info("The STAC API is at %s/ and the search page at %s/browse", address, address)
-        config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=10)
+        config = uvicorn.Config(
+            app,
+            log_level="warning",
+            proxy_headers=False,
+            timeout_keep_alive=IDLE_SECONDS,
+            timeout_graceful_shutdown=10,
+        )
         # uvicorn stops on these and then raises them again, which would end the process with a failure.
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: None)
