@@ -1,5 +1,7 @@
 # One image for every role. From the repository's root: docker build -f infra/Dockerfile -t granary .
 FROM python:3.11-slim-bookworm AS build
+# pyhdf has no wheel for Arm, so there it is compiled against the system's HDF4.
+RUN apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev libhdf4-dev
 RUN pip install --no-cache-dir uv && python -m venv /opt/granary
 WORKDIR /source
 COPY . .
@@ -8,9 +10,9 @@ RUN uv pip install --no-cache --compile-bytecode --python /opt/granary/bin/pytho
     --constraint requirements.lock ".[pgstac,dask]"
 
 FROM python:3.11-slim-bookworm
-# The GDAL in rasterio's wheel needs the system's expat.
+# The GDAL in rasterio's wheel needs the system's expat, and a compiled pyhdf its HDF4.
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends libexpat1 \
+    && apt-get install --yes --no-install-recommends libexpat1 libhdf4-0 \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --user-group --create-home granary
 COPY --from=build /opt/granary /opt/granary

@@ -19,9 +19,14 @@ Parameters:
   ApiCount: {Type: Number, Default: 2, MinValue: 0}
   DatabaseClass: {Type: String, Default: db.m7g.large}
   BacklogSeconds: {Type: Number, Default: 3600, Description: The wait of a product or an event that raises an alarm.}
+  SourceBucket: {Type: String, Default: "", Description: "A bucket of yours that holds products to backfill, if any."}
+  SourcePrefix: {Type: String, Default: "", AllowedPattern: "([^/*?][^*?]*/)?", Description: "The part of it to read, such as aster/."}
+  SourceKeyArn: {Type: String, Default: "", Description: "The KMS key that encrypts that bucket, if it is a key of your own."}
 
 Conditions:
   HasPrefectSecret: !Not [!Equals [!Ref PrefectSecretArn, ""]]
+  HasSource: !Not [!Equals [!Ref SourceBucket, ""]]
+  HasSourceKey: !Not [!Equals [!Ref SourceKeyArn, ""]]
 
 Resources:
   # Buckets and events
@@ -35,6 +40,7 @@ Resources:
       PublicAccessBlockConfiguration:
         {BlockPublicAcls: true, BlockPublicPolicy: true, IgnorePublicAcls: true, RestrictPublicBuckets: true}
       NotificationConfiguration: {EventBridgeConfiguration: {EventBridgeEnabled: true}}
+      LifecycleConfiguration: {Rules: [{Status: Enabled, AbortIncompleteMultipartUpload: {DaysAfterInitiation: 7}}]}
   Archive:
     Type: AWS::S3::Bucket
     DeletionPolicy: Retain
@@ -189,6 +195,20 @@ Resources:
               - {Effect: Allow, Action: s3:ListBucket, Resource: [!GetAtt Landing.Arn, !GetAtt Archive.Arn]}
               - {Effect: Allow, Action: s3:GetObject, Resource: [!Sub "${Landing.Arn}/*", !Sub "${Archive.Arn}/*"]}
               - {Effect: Allow, Action: [s3:PutObject, s3:DeleteObject], Resource: !Sub "${Archive.Arn}/*"}
+  SourcePolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: HasSource
+    Properties:
+      Roles: [!Ref WorkerRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: s3:ListBucket
+            Resource: !Sub "arn:${AWS::Partition}:s3:::${SourceBucket}"
+            Condition: {StringLike: {s3:prefix: !Sub "${SourcePrefix}*"}}
+          - {Effect: Allow, Action: s3:GetObject, Resource: !Sub "arn:${AWS::Partition}:s3:::${SourceBucket}/${SourcePrefix}*"}
+          - !If [HasSourceKey, {Effect: Allow, Action: kms:Decrypt, Resource: !Ref SourceKeyArn}, !Ref AWS::NoValue]
   ApiRole:
     Type: AWS::IAM::Role
     Properties:
@@ -238,18 +258,6 @@ Resources:
           LogConfiguration:
             LogDriver: awslogs
             Options: {awslogs-group: !Ref Logs, awslogs-region: !Ref AWS::Region, awslogs-stream-prefix: watcher}
-        - Name: status  # The backlog alarm reads these lines.
-          Image: !Ref Image
-          Command: [sh, -c, "while sleep 60; do granary status --json --limit 0; done"]
-          Environment:
-            - {Name: GRANARY_STORE, Value: !Sub "s3://${Archive}"}
-            - {Name: GRANARY_CATALOG, Value: !Sub "postgresql://granary@${Database.Endpoint.Address}/granary?sslmode=require"}
-          Secrets:
-            - {Name: PGPASSWORD, ValueFrom: !Sub "${DatabaseSecret}:password::"}
-          LinuxParameters: {InitProcessEnabled: true}
-          LogConfiguration:
-            LogDriver: awslogs
-            Options: {awslogs-group: !Ref StatusLogs, awslogs-region: !Ref AWS::Region, awslogs-stream-prefix: watcher}
   WatcherService:
     Type: AWS::ECS::Service
     Properties:
@@ -359,7 +367,11 @@ Resources:
       LoadBalancers: [{ContainerName: api, ContainerPort: 8000, TargetGroupArn: !Ref ApiTargets}]
   Balancer:
     Type: AWS::ElasticLoadBalancingV2::LoadBalancer
-    Properties: {Type: application, Subnets: !Ref PublicSubnets, SecurityGroups: [!Ref BalancerGroup]}
+    Properties:
+      Type: application
+      Subnets: !Ref PublicSubnets
+      SecurityGroups: [!Ref BalancerGroup]
+      LoadBalancerAttributes: [{Key: idle_timeout.timeout_seconds, Value: "60"}]  # Less than the API's own, or clients get 502.
   ApiTargets:
     Type: AWS::ElasticLoadBalancingV2::TargetGroup
     Properties: {VpcId: !Ref Vpc, TargetType: ip, Protocol: HTTP, Port: 8000, HealthCheckPath: /_mgmt/ping}
@@ -373,29 +385,61 @@ Resources:
       Certificates: [{CertificateArn: !Ref CertificateArn}]
       DefaultActions: [{Type: forward, TargetGroupArn: !Ref ApiTargets}]
 
-  # Alarms. An empty queue does not show that products are published, so the ledger's backlog has its own.
+  # Alarms. An empty queue does not show that products are published, so a task reports from the ledger.
+  # It is apart from the watchers, whose restarts would silence it.
   Alarms: {Type: AWS::SNS::Topic}
-  BacklogMetric:
+  StatusTask:
+    Type: AWS::ECS::TaskDefinition
+    Properties:
+      RequiresCompatibilities: [FARGATE]
+      NetworkMode: awsvpc
+      Cpu: "256"
+      Memory: "1024"
+      ExecutionRoleArn: !GetAtt ExecutionRole.Arn
+      TaskRoleArn: !GetAtt ApiRole.Arn
+      ContainerDefinitions:
+        - Name: status
+          Image: !Ref Image
+          Command:  # A source is stale after three of its listings, which come every 900 s.
+            - sh
+            - -c
+            - !Sub "while sleep 60; do granary status --json --limit 0 --max-age 2700 --max-backlog-age ${BacklogSeconds}; done"
+          Environment:
+            - {Name: GRANARY_STORE, Value: !Sub "s3://${Archive}"}
+            - {Name: GRANARY_CATALOG, Value: !Sub "postgresql://granary@${Database.Endpoint.Address}/granary?sslmode=require"}
+          Secrets:
+            - {Name: PGPASSWORD, ValueFrom: !Sub "${DatabaseSecret}:password::"}
+          LinuxParameters: {InitProcessEnabled: true}
+          LogConfiguration:
+            LogDriver: awslogs
+            Options: {awslogs-group: !Ref StatusLogs, awslogs-region: !Ref AWS::Region, awslogs-stream-prefix: status}
+  StatusService:
+    Type: AWS::ECS::Service
+    Properties:
+      Cluster: !Ref Cluster
+      TaskDefinition: !Ref StatusTask
+      LaunchType: FARGATE
+      DesiredCount: 1
+      NetworkConfiguration:
+        AwsvpcConfiguration: {Subnets: !Ref PrivateSubnets, SecurityGroups: [!Ref ClientGroup]}
+  StallMetric:  # It has no DefaultValue, which would turn each line of an error into a report that all is well.
     Type: AWS::Logs::MetricFilter
     Properties:
       LogGroupName: !Ref StatusLogs
-      FilterPattern: "{ $.backlog.age_seconds >= 0 }"
+      FilterPattern: "{ $.stalled >= 0 }"
       MetricTransformations:
-        - MetricNamespace: !Sub Granary/${AWS::StackName}
-          MetricName: BacklogAgeSeconds
-          MetricValue: $.backlog.age_seconds
-          DefaultValue: 0
-  BacklogAlarm:
+        - {MetricNamespace: !Sub "Granary/${AWS::StackName}", MetricName: Stalls, MetricValue: $.stalled}
+  StallAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A complete product has waited too long, or no watcher reports.
+      AlarmDescription: A product has waited too long, the landing bucket is not watched, or the status is unknown.
       Namespace: !Sub Granary/${AWS::StackName}
-      MetricName: BacklogAgeSeconds
+      MetricName: Stalls
       Statistic: Maximum
       Period: 300
       EvaluationPeriods: 3
       ComparisonOperator: GreaterThanThreshold
-      Threshold: !Ref BacklogSeconds
+      Threshold: 0
       TreatMissingData: breaching
       AlarmActions: [!Ref Alarms]
   QueueAlarm:
@@ -434,4 +478,5 @@ Outputs:
   ApiTokenSecret: {Value: !Ref ApiToken}
   AlarmTopic: {Value: !Ref Alarms, Description: Subscribe to this.}
   DatabaseSecret: {Value: !Ref DatabaseSecret}
+  SourcePolicy: {Condition: HasSource, Value: !Ref SourcePolicy, Description: Give it to Dask workers of your own.}
   DatabaseClientGroup: {Value: !Ref ClientGroup, Description: Give it to Dask workers of your own.}

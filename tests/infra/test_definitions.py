@@ -12,6 +12,7 @@ import yaml
 from cfnlint.decode import cfn_yaml
 
 from flows.settings import SETTINGS, Settings, variable
+from granary.cli.server import IDLE_SECONDS
 from infra.processes import installed
 from tests.support.commands import parsed
 
@@ -28,9 +29,9 @@ CONTAINERS = {
 
 
 def text(value):
-    """A template's value, with a plain word for each reference."""
+    """A template's value, with a plain word or number for each reference."""
     if isinstance(value, dict):
-        return re.sub(r"\$\{.*?}", "name", value.get("Fn::Sub", "name"))
+        return re.sub(r"\$\{.*?}", "name", value.get("Fn::Sub", "name").replace("${BacklogSeconds}", "3600"))
     return value
 
 
@@ -159,10 +160,36 @@ def test_roles_have_no_more_than_they_need():
     }
 
 
-def test_the_backlog_alarm_reads_a_field_that_status_prints():
+def test_the_worker_can_read_an_existing_archive_and_not_change_it():
+    policy = RESOURCES["SourcePolicy"]["Properties"]
+    assert policy["Roles"] == [{"Ref": "WorkerRole"}]
+    listing, reading, decrypting = policy["PolicyDocument"]["Statement"]
+    actions = [listing["Action"], reading["Action"], decrypting["Fn::If"][1]["Action"]]
+    assert actions == ["s3:ListBucket", "s3:GetObject", "kms:Decrypt"]
+    assert listing["Resource"]["Fn::Sub"].endswith(":::${SourceBucket}")
+    assert reading["Resource"]["Fn::Sub"].endswith(":::${SourceBucket}/${SourcePrefix}*")
+
+
+def test_the_balancer_closes_an_idle_connection_before_the_api_does():
+    [idle] = RESOURCES["Balancer"]["Properties"]["LoadBalancerAttributes"]
+    assert idle["Key"] == "idle_timeout.timeout_seconds"
+    assert int(idle["Value"]) < IDLE_SECONDS
+
+
+def test_the_alarm_fires_when_nothing_is_watched_and_when_nothing_is_reported():
     command = [installed("granary"), *granary_arguments(CONTAINERS["status"]["Command"])]
     [line] = subprocess.check_output(command, text=True).splitlines()
-    [metric] = RESOURCES["BacklogMetric"]["Properties"]["MetricTransformations"]
-    _, section, field = metric["MetricValue"].split(".")
-    assert field in json.loads(line)[section]
-    assert RESOURCES["BacklogAlarm"]["Properties"]["MetricName"] == metric["MetricName"]
+    selection, alarm = (RESOURCES[name]["Properties"] for name in ("StallMetric", "StallAlarm"))
+    [metric] = selection["MetricTransformations"]
+    assert selection["FilterPattern"] == f"{{ {metric['MetricValue']} >= 0 }}"
+    assert (alarm["Namespace"], alarm["MetricName"]) == (metric["MetricNamespace"], metric["MetricName"])
+    assert alarm["ComparisonOperator"] == "GreaterThanThreshold"
+    assert json.loads(line)[metric["MetricValue"].removeprefix("$.")] > alarm["Threshold"] == 0
+    assert "DefaultValue" not in metric
+    assert alarm["TreatMissingData"] == "breaching"
+
+
+def test_the_image_can_compile_pyhdf_and_run_it():
+    _, building, running = DOCKERFILE.split("\nFROM ")
+    assert {"gcc", "libc6-dev", "libhdf4-dev"} <= set(building.partition("uv pip install")[0].split())
+    assert "libhdf4-0" in running.split()
