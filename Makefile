@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint docs notebooks bench soak cluster lock
+.PHONY: install demo test test-lowest lint docs notebooks bench soak cluster lock
 
 install: $(INSTALLED)
 
@@ -20,6 +20,16 @@ demo: install
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# The tests again, in an environment with exactly the lowest versions that pyproject.toml allows.
+LOWEST ?= build/lowest
+test-lowest: install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST)/bin/python --resolution lowest-direct --no-deps --no-annotate \
+		--extra pgstac --extra dask pyproject.toml -o $(LOWEST)/bounds.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --compile-bytecode \
+		--constraint $(LOWEST)/bounds.txt --editable ".[dev]"
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
