@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import tifffile
 
 from ingest import limits
+from ingest.containers.tiff import lzw
 from ingest.errors import ProductError
 from ingest.model import Window
 
-_UNCOMPRESSED, _PLANAR = 1, 2
+_UNCOMPRESSED, _LZW, _PLANAR, _DIFFERENCES = 1, 5, 2, 2
 _READ_BYTES = 8 << 20
 """Uncompressed rows are read about this much at a time."""
 _SEGMENT_BYTES = 1 << 30
@@ -175,15 +177,29 @@ class TiffPixels:
             self._read_into(memoryview(data), int(self._offsets[place]))
             index = int(np.ravel_multi_index(place, self._offsets.shape))
             try:
-                decoded = self._page.decode(bytes(data), index, jpegtables=self._page.jpegtables)[0]
+                decoded = self._expand(data, index, down)
             except (ValueError, RuntimeError, IndexError) as error:
                 raise ProductError(
                     self._path, f"strip or tile {index} cannot be decoded ({error})"
                 ) from error
-            assert decoded is not None
-            tile[: decoded.shape[1], : decoded.shape[2]] = decoded[0]
+            tile[: decoded.shape[0], : decoded.shape[1]] = decoded
         self._decoded[plane] = (down, first, last), tiles
         return tiles
+
+    def _expand(self, data: bytearray, index: int, down: int) -> np.ndarray:
+        """One compressed tile, as (rows, columns, samples)."""
+        page = self._page
+        is_plain = self.dtype.kind in "iu" and self._bits > 1 and page.fillorder == 1
+        if page.compression == _LZW and is_plain and page.predictor <= _DIFFERENCES:
+            rows = min(self._height, self.shape[-2] - down * self._height)
+            stored = lzw.expand(data, rows * self._row_bytes).view(
+                self.dtype.newbyteorder(page.parent.byteorder)
+            )
+            pixels = stored.astype(self.dtype, copy=False).reshape(rows, self._width, self._samples)
+            return imagecodecs.delta_decode(pixels, axis=1) if page.predictor == _DIFFERENCES else pixels
+        decoded = page.decode(bytes(data), index, jpegtables=page.jpegtables)[0]
+        assert decoded is not None
+        return decoded[0]
 
 
 def _place(tiles: np.ndarray, skip: int, target: np.ndarray) -> None:

@@ -26,6 +26,7 @@ LAYOUTS = {
     "big-endian": {**TILED, "endianness": "big", "bigtiff": "yes"},
     "deflate": {**TILED, "compress": "deflate", "predictor": 2},
     "lzw-strips": {"compress": "lzw", "blockysize": 7, "interleave": "band"},
+    "lzw-tiles": {**TILED, "compress": "lzw", "predictor": 2, "endianness": "big"},
     "bits": {**TILED, "nbits": 1},
     "bit-strips": {"nbits": 1, "blockysize": 7},
 }
@@ -214,6 +215,19 @@ def test_a_damaged_tile_is_named(tmp_path):
     path.write_bytes(path.read_bytes()[:-30] + bytes(30))
     with open_tiff(path) as tiff, pytest.raises(ProductError, match="tile 9 cannot be decoded"):
         whole(tiff.pixels)
+
+
+@pytest.mark.parametrize("filler", [b"\x00", b"\xff", b"\x80\x40\x40"])
+def test_an_lzw_tile_that_ends_early_is_refused(tmp_path, filler, capfd):
+    path = write_with_gdal(tmp_path / "a.tif", noise((1, 64, 64)), compress="lzw", **TILED)
+    with tifffile.TiffFile(path) as file:
+        start, length = file.pages[0].dataoffsets[1], file.pages[0].databytecounts[1]
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write((filler * length)[:length])
+    with open_tiff(path) as tiff, pytest.raises(ProductError, match="tile 1 cannot be decoded"):
+        whole(tiff.pixels)
+    assert capfd.readouterr().err == ""
 
 
 def test_a_huge_declared_image_is_refused(tmp_path):
