@@ -3,9 +3,11 @@
 import csv
 import json
 import shutil
+from datetime import timedelta
 from functools import cache
 
 import numpy as np
+import pystac
 import pytest
 import rasterio
 import shapely
@@ -270,3 +272,23 @@ def test_small_samples_are_different_acquisitions(tmp_path):
     firsts = [write_small(tmp_path, number)[0] for number in (0, len(VARIANTS), 100_000)]
     assert len({path.name.split("_")[2] for path in firsts}) == 3
     assert all(tifffile.imread(path).ndim == 3 for path in firsts)
+
+
+def test_a_mosaic_of_two_qa_layers_keeps_the_flags_of_every_observed_pixel(tmp_path):
+    odc_stac = pytest.importorskip("odc.stac")
+    first = Sample(tmp_path / "in", shape=SHAPE, cloud_cover=0.3).observation
+    beside, later = (first.centre[0] + 0.003, first.centre[1]), first.time + timedelta(seconds=4)
+    Sample(tmp_path / "in", shape=SHAPE, centre=beside, time=later, cloud_cover=0.3)
+    results = publish(tmp_path / "in", tmp_path)
+    items = [pystac.Item.from_file(each.item_path) for each in results]
+    mosaic = odc_stac.load(items, bands=["qa"], groupby="solar_day").qa
+    # What each scene saw, by bit 0 of its source file.
+    expected, seen = np.ones(mosaic.shape[1:], "uint16"), []
+    for path in sorted((tmp_path / "in").rglob("*_QA.tif"), key=lambda path: path.name[17:], reverse=True):
+        with rasterio.open(path) as file:
+            words, (column, row) = file.read(1), np.rint(~mosaic.odc.transform @ file.xy(0, 0, offset="ul"))
+        part = expected[int(row) :, int(column) :][: SHAPE[0], : SHAPE[1]]
+        seen.append((part != 1) & (words & 1 == 1))
+        np.copyto(part, words, where=words & 1 == 0)
+    assert seen[1].sum() > 50  # Outside the first scene's view, but on its map and in the second's view.
+    np.testing.assert_array_equal(mosaic.values, [expected])
