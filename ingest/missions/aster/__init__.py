@@ -42,10 +42,12 @@ class Aster(Mission):
         )
 
     def sniff(self, path: PurePosixPath, head: bytes) -> Claim | None:
+        member = member_of(path.name)
+        if member and member.kind in ("record", "xml") and b"GranuleUR" in head and b"AST_L1" in head:
+            return Claim(member.product, is_sidecar=True, is_certain=False)
         # HDF4 keeps its attributes at the end of the file, so only `open` can tell whose it is.
         if not head.startswith(HDF4_SIGNATURE):
             return None
-        member = member_of(path.name)
         if member and member.kind == "hdf":
             return Claim(member.product, is_certain=False)
         return Claim(path.stem if is_producers_name(path.stem) else path.name, is_certain=False)
@@ -65,6 +67,11 @@ class Aster(Mission):
         from ingest.missions.aster.reader import open_scene
 
         return open_scene(product)
+
+    def reopen(self, product: Product, earlier: Scene, options: ReadOptions) -> AbstractContextManager[Scene]:
+        from ingest.missions.aster.additions import reopen_scene
+
+        return reopen_scene(product, earlier)
 
 
 MISSION = Aster()

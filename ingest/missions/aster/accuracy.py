@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from ingest.containers.text import read_text
 from ingest.errors import ProductError
 from ingest.missions.aster.fields import to_number
+from ingest.missions.aster.sidecars import sidecar_text
 
 _PIXEL = re.compile(r"Pixel\s+dimensions\s*:\s*(\S+)\s*x\s*(\S+)\s*met", re.IGNORECASE)
 _POINTS = re.compile(r"GCPs\s+in\s+scene\s*:\s*(\d{1,9})\b", re.IGNORECASE)
@@ -15,7 +15,7 @@ _RMSE = re.compile(r"Scene\s+RMSE\s*:[^\S\n]*(\S*)", re.IGNORECASE)
 def read_accuracy(report: Path, warnings: list[str]) -> dict[str, float]:
     """STAC properties. There are none where the producer could not make the comparison."""
     try:
-        text = read_text(report)
+        text = sidecar_text(report)
     except ProductError as error:
         warnings.append(f"{error} The geolocation error is left out.")
         return {}

@@ -23,6 +23,8 @@ def borrow(facts: Facts, records: Sequence[Sidecar]) -> None:
                 "not this one, so it is not used."
             )
             continue
+        if record.fields.text("ASTERGAINS") is None and not lent.gains:
+            facts.warnings.append(f"{record.path.name}: it has no ASTERGains. Download it again.")
         # It adds the fraction of a second to the name's time. The second itself identifies the acquisition.
         if lent.acquired and lent.acquired.replace(microsecond=0) == facts.acquired:
             facts.acquired = lent.acquired

@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,12 +22,11 @@ class Listing:
     size: str
 
 
-def verify(sidecar: Path, listings: Iterable[Listing], files: Sequence[Path]) -> list[str]:
-    """Check the listed files that are present: people often leave some out. Returns warnings."""
-    present = {path.name.casefold(): path for path in files}
+def verify(sidecar: Path, listings: Iterable[Listing], find: Callable[[str], Path | None]) -> list[str]:
+    """Check the listed files that `find` has: people often leave some out. Returns warnings."""
     warnings = []
     for listing in dict.fromkeys(listings):
-        path = present.get(listing.name.casefold())
+        path = find(listing.name)
         if path is None or path == sidecar or not listing.checksum:
             continue
         actual = _checksum(path, listing.algorithm)

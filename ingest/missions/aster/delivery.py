@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ingest.errors import IncompleteProduct, ProductError
+from ingest.errors import ProductError
 from ingest.mission import Product
-from ingest.missions.aster.names import Member, data_file, kin, member_of
+from ingest.missions.aster.names import Member, kin, member_of
 from ingest.model import Attachment
 
 _GEOTIFF = "image/tiff; application=geotiff"
@@ -43,8 +43,6 @@ def sort_files(product: Product) -> Delivery:
             getattr(delivery, member.kind).append(path)
         else:
             extras.append((member, path))
-    if not data:
-        raise IncompleteProduct(data_file(product.name))
     delivery.hdf, delivery.bands = data.pop("", None), data
     delivery.attachments = list(_attachments(extras))
     return delivery

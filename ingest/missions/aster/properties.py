@@ -175,7 +175,8 @@ def _descriptions(fields: Fields) -> dict[str, Any]:
     doi = _DOI.search(fields.text("IDENTIFIER_PRODUCT_DOI") or "")
     if (found["aster:map_projection"] or "").upper() == _UTM.upper():
         found["aster:map_projection"] = _UTM
-    version = fields.text("VERSIONID") or ""
+    # A DOI such as 10.5067/ASTER/AST_L1T.003 is all that tells a renamed granule's version.
+    version = fields.text("VERSIONID") or (doi[0].rpartition(".")[2] if doi else "")
     sides = [fields.number(f"{side}BOUNDINGCOORDINATE") for side in ("WEST", "SOUTH", "EAST", "NORTH")]
     return found | {
         "sci:doi": doi[0] if doi else None,

@@ -1,87 +1,65 @@
 """From an ASTER product's files to a scene."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ingest.containers.hdfeos import EosFile, open_hdfeos
-from ingest.errors import NotAProduct, ProductError
+from ingest.errors import IncompleteProduct, NotAProduct, ProductError
 from ingest.mission import Product
-from ingest.missions.aster import checksums, properties
-from ingest.missions.aster.accuracy import read_accuracy
+from ingest.missions.aster import properties
 from ingest.missions.aster.borrowed import borrow
 from ingest.missions.aster.collections import collection_id
-from ingest.missions.aster.delivery import Delivery, sort_files
 from ingest.missions.aster.fields import Fields
 from ingest.missions.aster.granule import Contents, Granule
 from ingest.missions.aster.l1a import read_l1a
 from ingest.missions.aster.l1b import read_l1b
 from ingest.missions.aster.l1t import read_l1t
-from ingest.missions.aster.names import ProductName, is_producers_name, parse_product
-from ingest.missions.aster.properties import Facts, stated_time
+from ingest.missions.aster.names import ProductName, data_file, is_producers_name
+from ingest.missions.aster.properties import Facts
+from ingest.missions.aster.reading import Reading
 from ingest.missions.aster.records import read_record
-from ingest.missions.aster.sidecars import Sidecar, read_met, read_xml
 from ingest.missions.aster.swir import mark_failed
-from ingest.missions.dates import Stated, disagreement, furthest
+from ingest.missions.dates import Stated, furthest
 from ingest.model import Layer, Scene, Variable, whole
 
 _READERS = {"1A": read_l1a, "1B": read_l1b, "1T": read_l1t}
 _SHORT_NAME = re.compile(r"AST_?L[1I]([ABT])E?")  # The specification prints ASTL1B as "ASTLIB".
 _PREVIEWS = (("B03N", "B02", "B01"), ("B14", "B12", "B10"), ("B04", "B06", "B08"))
-_SAME_SCENE_SECONDS = 2
 _SAME_PASS_SECONDS = 120  # Band 3B sees the scene 55 seconds after the others.
-
-
-@dataclass
-class _Reading:
-    """A product's metadata as it is gathered: the name, then the data files, then the sidecars."""
-
-    product: Product
-    delivery: Delivery
-    name: ProductName | None
-    facts: Facts
-    metadata: dict[str, Any] = field(default_factory=dict)
-    observed: datetime | None = None
-    """The time of observation before any sidecar revises it."""
-    corners: tuple[tuple[float, float], ...] = ()
-    content_id: str = ""
-    """The id of a renamed file. Its own name, such as "scene.hdf", could be another granule's too."""
-    times: list[Stated] = field(default_factory=list)
-    """The time of observation by each file that states it."""
 
 
 @contextmanager
 def open_scene(product: Product) -> Iterator[Scene]:
-    name = parse_product(product.name)
-    reading = _Reading(product, sort_files(product), name, Facts(acquired=name.acquired if name else None))
     with ExitStack() as stack:
-        if reading.delivery.hdf:
-            level, contents = _read_hdf(reading, reading.delivery.hdf, stack)
-        else:
-            level, contents = _read_geotiffs(reading, stack)
-        yield _scene(reading, level, contents)
+        yield read_scene(Reading.of(product), stack)
 
 
-def _read_hdf(reading: _Reading, path: Path, stack: ExitStack) -> tuple[str, Contents]:
+def read_scene(reading: Reading, stack: ExitStack, earlier: Scene | None = None) -> Scene:
+    """`earlier` supplies the bands whose GeoTIFFs are gone."""
+    if reading.delivery.hdf:
+        return _scene(reading, *_read_hdf(reading, reading.delivery.hdf, stack))
+    return _scene(reading, *_read_geotiffs(reading, stack, earlier))
+
+
+def _read_hdf(reading: Reading, path: Path, stack: ExitStack) -> tuple[str, Contents]:
     file = stack.enter_context(open_hdfeos(path))
     fields = Fields.from_odl(file.metadata)
     level = _level(file, fields, reading.name)
     if level is None:
         error = ProductError if reading.name else NotAProduct
         raise error(path, "it is an HDF4 file, but its metadata is not that of an ASTER level 1 product")
-    _add(reading, fields, path.name)
+    reading.add(fields, path.name)
     reading.metadata |= file.attributes | file.metadata.to_json()
     reading.content_id = _content_id(level, reading.facts)
     reading.corners = properties.corners(fields)
     # The gains that the pixels were recorded with scale them. A sidecar only fills gaps.
     embedded_gains = dict(reading.facts.gains)
-    _add_sidecars(reading)
+    reading.add_sidecars()
     granule = Granule(file, fields, reading.facts.gains | embedded_gains, reading.facts.warnings)
     if reading.name and reading.name.level != level:
         granule.warn(f"it is named as L{reading.name.level} but holds L{level}")
@@ -92,17 +70,19 @@ def _read_hdf(reading: _Reading, path: Path, stack: ExitStack) -> tuple[str, Con
     return level, _READERS[level](granule)
 
 
-def _read_geotiffs(reading: _Reading, stack: ExitStack) -> tuple[str, Contents]:
+def _read_geotiffs(reading: Reading, stack: ExitStack, earlier: Scene | None) -> tuple[str, Contents]:
     from ingest.missions.aster import geotiff  # tifffile is slow to import.
 
-    tiffs = geotiff.open_bands(reading.delivery.bands, stack)
-    borrow(reading.facts, _read_sidecars(reading, reading.delivery.borrowed, read_record))
-    for tiff in reversed(tiffs.values()):
-        _add(reading, geotiff.tag_fields(tiff), tiff.path.name)
-    reading.metadata["tags"] = {key: tiff.tags for key, tiff in tiffs.items()}
-    sidecars = _add_sidecars(reading)
+    files = geotiff.open_bands(reading.delivery.bands, stack, earlier)
+    if not files:
+        raise IncompleteProduct(data_file(reading.product.name))
+    borrow(reading.facts, reading.read_sidecars(reading.delivery.borrowed, read_record))
+    for file in reversed(files.values()):
+        reading.add(file.fields, file.name)
+    reading.metadata["tags"] = {key: file.tags for key, file in files.items()}
+    sidecars = reading.add_sidecars()
     level = reading.name.level if reading.name else "1T"
-    return level, geotiff.read_bands(tiffs, sidecars, reading.facts.gains, reading.facts.warnings)
+    return level, geotiff.read_bands(files, sidecars, reading.facts.gains, reading.facts.warnings)
 
 
 def _level(file: EosFile, fields: Fields, name: ProductName | None) -> str | None:
@@ -118,55 +98,17 @@ def _level(file: EosFile, fields: Fields, name: ProductName | None) -> str | Non
     return level if level in _READERS else None
 
 
-def _read_sidecars(
-    reading: _Reading, paths: Sequence[Path], read: Callable[[Path], Sidecar | None]
-) -> list[Sidecar]:
-    sidecars = []
-    for path in sorted(paths):
-        if sidecar := read(path):
-            reading.metadata.setdefault("sidecars", {})[path.name] = sidecar.document
-            sidecars.append(sidecar)
-        else:
-            reading.facts.warnings.append(f"{path.name}: it is not a UMM-G record, so it is not read.")
-    return sidecars
-
-
-def _add_sidecars(reading: _Reading) -> list[Sidecar]:
-    """Returns them, the most trusted first."""
-    facts, delivery = reading.facts, reading.delivery
-    reading.observed = facts.acquired
-    sidecars = [
-        *_read_sidecars(reading, delivery.met, read_met),
-        *_read_sidecars(reading, delivery.xml, read_xml),
-        *_read_sidecars(reading, delivery.record, read_record),
-    ]
-    for sidecar in sidecars:
-        facts.warnings += checksums.verify(sidecar.path, sidecar.listings, reading.product.files)
-        _add(reading, sidecar.fields, sidecar.path.name)
-    return sidecars[::-1]
-
-
-def _add(reading: _Reading, fields: Fields, file: str) -> None:
-    reading.facts.add(fields, file)
-    if stated_time(fields):
-        reading.times.append(Stated(file, reading.facts.acquired, _SAME_SCENE_SECONDS))
-
-
-def _scene(reading: _Reading, level: str, contents: Contents) -> Scene:
+def _scene(reading: Reading, level: str, contents: Contents) -> Scene:
     facts, name, delivery = reading.facts, reading.name, reading.delivery
     if facts.acquired is None:
         raise ProductError(
             reading.product.files[0], "neither its metadata nor its name gives the time of observation"
         )
     observed = reading.observed or facts.acquired
-    facts.warnings += _check_dates(reading, facts.acquired, contents)
+    reading.check_dates(facts.acquired, _clock_times(contents, facts.acquired))
     contents = mark_failed(contents, observed, facts.warnings)
-    found = facts.stac(level, contents) | _from_name(name, facts)
-    for report in (each.path for each in delivery.attachments if each.key == "qa_report"):
-        found |= read_accuracy(report, facts.warnings)
+    found = reading.completed(facts.stac(level, contents))
     version = found.get("aster:version")
-    if version == "004":
-        found.pop("aster:qa_percent_interpolated", None)  # It is always 0 in this version.
     facts.warnings += _unscaled(
         contents, None if delivery.hdf else f"{version or '004'}{observed:%m%d%Y%H%M%S}"
     )
@@ -197,28 +139,14 @@ def _content_id(level: str, facts: Facts) -> str:
     return "_".join([f"AST_L{level}", *times])
 
 
-def _from_name(name: ProductName | None, facts: Facts) -> dict[str, Any]:
-    if name is None:
-        return {}
-    found = {
-        "aster:version": name.version,
-        "aster:production_stamp": name.stamp,
-        "aster:expedited": facts.properties.get("aster:expedited") or name.is_expedited,
-    }
-    return {key: value for key, value in found.items() if value is not None}
-
-
-def _check_dates(reading: _Reading, acquired: datetime, contents: Contents) -> list[str]:
-    recorded = [
+def _clock_times(contents: Contents, acquired: datetime) -> list[Stated]:
+    return [
         Stated("the spacecraft's clock", furthest(whole(variable.pixels), acquired), _SAME_PASS_SECONDS)
         for dataset in contents.datasets
         for _, group in dataset.root.walk()
         for variable in group.variables
         if variable.name == "time" and variable.pixels.dtype.kind == "M"
     ]
-    named = Stated("its name", reading.name.acquired if reading.name else None, _SAME_SCENE_SECONDS)
-    advice = "A file may be damaged, or may belong to another granule."
-    return disagreement(acquired, [named, *reading.times, *recorded], advice)
 
 
 def _unscaled(contents: Contents, digits: str | None) -> list[str]:

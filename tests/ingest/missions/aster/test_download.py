@@ -173,6 +173,35 @@ def test_the_hdf_levels_take_their_record_and_its_checksum(tmp_path, write, leve
         pass
 
 
+@pytest.mark.parametrize("ending", [".json", ".xml"])
+def test_a_renamed_granule_keeps_its_sidecar_and_its_checksum(tmp_path, ending):
+    landing = tmp_path / "in"
+    granule, revised = write_l1b(landing, SEEN), replace(SEEN, cloud_cover=33)
+    sidecar = (
+        write_xml([granule], revised) if ending == ".xml" else write_record(landing, revised, "1B", [granule])
+    )
+    sidecar.rename(landing / f"site{ending}")
+    granule.rename(landing / "site.hdf")
+    assert aster.publish_one(landing, tmp_path).item["properties"]["eo:cloud_cover"] == 33
+    write_l1b(landing, replace(SEEN, cloud_cover=50)).replace(landing / "site.hdf")
+    (outcome,) = publish(landing, tmp_path)
+    assert outcome.status == "failed" and "checksum is" in outcome.error
+
+
+def test_a_band_with_another_ending_is_checked_too(tmp_path):
+    first, second, *rest = write_download(tmp_path, SEEN)
+    replaced = shutil.copy(second, first.with_suffix(".tiff"))
+    with pytest.raises(ProductError, match=r"B01\.tiff: its SHA-512"), aster.opened(replaced, second, *rest):
+        pass
+
+
+def test_an_l1a_record_without_gains_is_named(tmp_path):
+    files = write_download(tmp_path, SEEN)
+    files[-1].write_text(files[-1].read_text().replace("ASTERGains", "Other"))
+    with aster.opened(*files) as scene:
+        assert scene.warnings[0].startswith(f"{files[-1].name}: it has no ASTERGains.")
+
+
 @pytest.mark.parametrize("is_record_first", [True, False])
 def test_the_gains_come_whichever_arrives_first(tmp_path, is_record_first):
     landing = tmp_path / "in"

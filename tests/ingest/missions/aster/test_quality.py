@@ -100,8 +100,9 @@ def test_the_real_qa_report_gives_the_error_in_metres(tmp_path):
         (REPORT.replace("0.5", "nan"), None, True),
         (REPORT.replace("Pixel", ""), None, True),
         ("PK\3\4", None, True),
+        ("", None, True),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_other_qa_reports(tmp_path, text, metres, is_reported):
     (path := tmp_path / "a_QA.txt").write_text(text)

@@ -189,3 +189,9 @@ def test_real_sidecars(name, acquired, produced, gain, expected):
     assert (facts.acquired, facts.produced) == tuple(map(datetime.fromisoformat, (acquired, produced)))
     assert {key: facts.properties.get(key) for key in expected} == expected
     assert (facts.gains.get("B02"), facts.warnings) == (gain, [])
+
+
+def test_a_renamed_granule_has_the_version_in_its_doi(blank, tmp_path):
+    (renamed := tmp_path / "scene.hdf").symlink_to(blank)
+    with aster.opened(renamed) as scene:
+        assert (scene.version, scene.properties["aster:version"]) == ("003", "003")

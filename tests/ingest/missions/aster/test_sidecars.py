@@ -138,12 +138,12 @@ def test_other_kinds_of_checksum(tmp_path, size):
         [require("cksum"), path], capture_output=True, check=True, text=True
     ).stdout.split()[0]
     sha = hashlib.sha256(path.read_bytes()).hexdigest().upper()
-    listings = [Listing("A.HDF", *pair, "") for pair in (("CKSUM", posix), ("SHA-256", sha), ("ECS", "7"))]
-    assert verify(tmp_path / "a.xml", listings, [path]) == [
+    listings = [Listing("a.hdf", *pair, "") for pair in (("CKSUM", posix), ("SHA-256", sha), ("ECS", "7"))]
+    assert verify(tmp_path / "a.xml", listings, {"a.hdf": path}.get) == [
         "a.xml: the “ECS” checksum of a.hdf is not checked."
     ]
     with pytest.raises(ProductError, match="CKSUM checksum"):
-        verify(tmp_path / "a.xml", [Listing("a.hdf", "CKSUM", str(int(posix) - 1), "")], [path])
+        verify(tmp_path / "a.xml", [Listing("a.hdf", "CKSUM", str(int(posix) - 1), "")], {"a.hdf": path}.get)
 
 
 def test_a_dtd_is_never_read(granule):
