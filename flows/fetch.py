@@ -45,7 +45,10 @@ class Fetched:
 class Fetch:
     """One run. Other threads may read `total` and `received` to show its progress."""
 
-    def __init__(self, target: str, query: cmr.Query, settings: Settings, *, dry_run: bool = False) -> None:
+    def __init__(
+        self, target: str, query: cmr.Query, settings: Settings, *, dry_run: bool = False, force: bool = False
+    ) -> None:
+        """With `force`, what the store holds does not count."""
         location = normalise(target)
         if f"{location}/".startswith(f"{settings.store}/"):
             raise UsageError(
@@ -58,7 +61,7 @@ class Fetch:
                 raise UsageError(f"Cannot make the folder {location}: {error.strerror}.") from None
         self.total: int | None = None
         self.received = 0
-        self._query, self._dry_run = query, dry_run
+        self._query, self._dry_run, self._force = query, dry_run, force
         self._earthdata = Earthdata(settings.cmr_url)
         self._target = Target(location, settings.home / "scratch")
         self._documents = Documents(open_store(settings.store))
@@ -121,7 +124,7 @@ class Fetch:
 
     def _held(self, record: Json) -> tuple[dict[str, int], bool]:
         """The sizes of the files from which the granule's item was made, and whether it was withdrawn."""
-        held = self._documents.held(self._query.collection, name_of(record))
+        held = None if self._force else self._documents.held(self._query.collection, name_of(record))
         if held is None:
             return {}, False
         return {source.name: source.size for source in held.receipt.sources}, bool(held.removed)

@@ -41,6 +41,9 @@ def fetch(
     end: Annotated[date, day(help="The last day of acquisition, in UTC.")],
     max_cloud: MaxCloud = None,
     limit: Annotated[int | None, count(help="Only the earliest N granules that match.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Also land granules that are published or were removed.")
+    ] = False,
     dry_run: DryRun = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each granule.")] = False,
 ) -> int:
@@ -52,7 +55,7 @@ def fetch(
     from ingest.landing.nasa.cmr import Query
 
     query = Query(collection, parse_bbox(bbox), start, end, max_cloud, limit)
-    run = Fetch(target, query, Settings.resolve(), dry_run=dry_run)
+    run = Fetch(target, query, Settings.resolve(), dry_run=dry_run, force=force)
     counts: Counter[str] = Counter()
     size = 0
     with _interrupted_by_sigterm(), _printer(run, as_json) as show, closing(run.results()) as results:

@@ -52,10 +52,10 @@ def landing(tmp_path):
 
 @pytest.fixture
 def fetch(nasa, landing, tmp_path):
-    def fetch(target=landing, dry_run=False, **query):
+    def fetch(target=landing, dry_run=False, force=False, **query):
         usual = {"collection": "aster-l1t", "bbox": WORLD, "start": date(2005, 5, 4), "end": date(2005, 5, 5)}
-        results = Fetch(str(target), Query(**usual | query), settings_in(tmp_path), dry_run=dry_run).results()
-        return sorted(results, key=lambda result: result.id)
+        job = Fetch(str(target), Query(**usual | query), settings_in(tmp_path), dry_run=dry_run, force=force)
+        return sorted(job.results(), key=lambda result: result.id)
 
     return fetch
 
@@ -149,6 +149,9 @@ def test_what_is_published_is_not_fetched_again_once_cleared(nasa, offer, fetch,
     shutil.rmtree(landing)
     assert statuses(fetch()) == ["published"]
     assert (visible(landing), [each.name for each in nasa.requests]) == ([], [SEARCH] * 3)
+    assert (statuses(fetch(force=True)), len(visible(landing))) == (["fetched"], 6)
+    assert statuses(fetch(force=True)) == ["present"]
+    assert statuses(run(landing, settings_in(tmp_path))) == ["unchanged"]
 
 
 def test_nor_is_what_was_withdrawn(offer, fetch, landing, tmp_path):
@@ -159,6 +162,9 @@ def test_nor_is_what_was_withdrawn(offer, fetch, landing, tmp_path):
         remove(holdings, [("aster-l1t", name)])
     shutil.rmtree(landing)
     assert (statuses(fetch()), visible(landing)) == (["removed"], [])
+    assert statuses(fetch(force=True)) == ["fetched"]
+    assert statuses(run(landing, settings_in(tmp_path), force=True)) == ["published"]
+    assert statuses(fetch()) == ["published"]
 
 
 def test_a_late_l1a_record_joins_a_published_download(nasa, offer, fetch, landing, tmp_path):

@@ -53,7 +53,9 @@ def test_fetch_watch_search_and_calibrate(nasa, downloads, prefect, tmp_path):
     assert "2 fetched" in done.stdout
     assert f"{WITH_ITS_RECORD}: the catalog has no L1A record" in done.stderr
     assert TOKEN not in done.stdout + done.stderr and SIGNATURE not in done.stdout + done.stderr
-    granary("watch", landing, "--once", "--settle", "0")
+    granary("watch", landing, "--once")
+    (status,) = json_lines("status")
+    assert {state: count for state, count in status["counts"].items() if count} == {"published": 2}
 
     with serving(tmp_path / "log") as address:
         catalog = pystac_client.Client.open(address)
@@ -86,6 +88,7 @@ def test_fetch_watch_search_and_calibrate(nasa, downloads, prefect, tmp_path):
     assert datetime.fromisoformat(facts["processing:datetime"]) == datetime(2025, 2, 2, 8, 32, 17, 0, UTC)
     names = ("eo:cloud_cover", "view:sun_azimuth", "view:sun_elevation", "view:off_nadir")
     assert [facts[name] for name in names] == [18, 164.797875, 27.756491, 0.022]
+    assert facts["aster:day_night"] == "day"
     assert scales(cloudy) == [None] * 4
     assert "AST_L1A_00401052001185055" in " ".join(facts["granary:warnings"])
 
