@@ -6,21 +6,29 @@ import re
 import time
 from contextlib import ExitStack
 
+import certifi
+import httpx
+import morecantile
 import numpy as np
 import pytest
+import shapely
 
 import granary
+from catalog.api import create_app
+from flows.holdings import Holdings
 from flows.operations.status import status
 from flows.publish.ingestion import ingest_sources
 from flows.publish.pipeline import Pipeline
 from flows.watch import sweep
 from flows.watch.events import EventQueue, region_of
 from ingest.errors import TransientError, UsageError
+from ingest.samples.aster import Observation, write_l1t
 from ingest.store import Inaccessible, open_folder, open_store
 from ingest.store.aws import connection
 from tests.support import commands
 from tests.support.gateway import gateway, private_authority
 from tests.support.publish import InProcess, run, settings_in
+from tests.support.served import serve
 
 
 @pytest.fixture
@@ -155,8 +163,39 @@ def test_a_private_authority_is_trusted_by_every_library(landed, front, s3, tmp_
     monkeypatch.setenv("AWS_CA_BUNDLE", str(tmp_path / "absent.pem"))
     with pytest.raises(UsageError, match=r"absent\.pem"):
         read(outcome.item)
-    monkeypatch.setenv("AWS_CA_BUNDLE", str(authority))
+    # As people make one: the public authorities, and then their own.
+    (bundle := tmp_path / "bundle.pem").write_text(certifi.contents() + authority.read_text())
+    monkeypatch.setenv("AWS_CA_BUNDLE", str(bundle))
     read(outcome.item)
+
+
+def test_pictures_clips_and_arrays_come_through_a_private_authority(front, s3, tmp_path, monkeypatch):
+    (folder := tmp_path / "in").mkdir()
+    write_l1t(folder, Observation(size=(8, 8)))
+    settings = settings_in(tmp_path, store=f"{s3.url}/store")
+    (outcome,) = run(folder, settings)
+    authority, certificate = private_authority(tmp_path)
+    requests = front(certificate=certificate).requests
+    monkeypatch.setenv("AWS_CA_BUNDLE", str(authority))
+
+    with Holdings(settings) as holdings, serve(create_app(holdings.index, holdings.store)) as address:
+        item = httpx.get(path := f"{address}/collections/aster-l1t/items/{outcome.id}").json()
+        lon, lat = shapely.geometry.shape(item["geometry"]).centroid.coords[0]
+        x, y, z = morecantile.tms.get("WebMercatorQuad").tile(lon, lat, 14)
+        # A band for each way, because GDAL keeps what it has read.
+        routes = {
+            "B01": "preview.png",
+            "B02": f"tiles/WebMercatorQuad/{z}/{x}/{y}.png",
+            "B03N": f"point/{lon},{lat}",
+            "B04": f"bbox/{','.join(map(str, item['bbox']))}.tif",
+        }
+        for band, route in routes.items():
+            httpx.get(f"{path}/{route}", params={"bands": band}, timeout=None).raise_for_status()
+    assert granary.load([outcome.item], "B05")["B05"].notnull().any()
+    assert granary.load([outcome.item], "B06", chunks={})["B06"].notnull().any()
+    assert granary.sample([outcome.item], [(lon, lat)], "B07")["value"].notna().all()
+    fetched = {each.key.rpartition("/")[2] for each in requests}
+    assert fetched >= {f"{band}.tif" for band in (*routes, "B05", "B06", "B07")}
 
 
 @pytest.mark.parametrize("storage", ["GLACIER", "DEEP_ARCHIVE"])

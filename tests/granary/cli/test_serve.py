@@ -3,14 +3,15 @@
 import pytest
 
 from granary.cli.server import IDLE_SECONDS, run_server
+from ingest.errors import UsageError
 from tests.support.commands import granary
 
 
-@pytest.mark.parametrize("by", ["flag", "variable"])
-def test_an_empty_token_does_not_serve_the_data_openly(by, monkeypatch):
-    monkeypatch.setenv("GRANARY_TOKEN", "" if by == "variable" else "secret")
-    refusal = granary("serve", "--port", 0, *(["--token", ""] if by == "flag" else []), expect=2)
-    assert "token is empty" in refusal.stderr
+def test_an_empty_token_does_not_serve_the_data_openly(monkeypatch):
+    assert "token is empty" in granary("serve", "--port", 0, "--token", "", expect=2).stderr
+    monkeypatch.setenv("GRANARY_TOKEN", "")
+    with pytest.raises(UsageError, match="token is empty"):
+        run_server("127.0.0.1", 0)
 
 
 def test_an_idle_connection_outlasts_a_load_balancers(monkeypatch):
