@@ -38,7 +38,7 @@ class Postgres:
         self.programs, self.folder, self.password, self.settings = programs, Path(folder), password, settings
         self.port = free_port()
         # PostgreSQL refuses to run as root.
-        self._account = "nobody" if os.geteuid() == 0 else None
+        self.account = "nobody" if os.geteuid() == 0 else None
 
     @property
     def superuser(self) -> str:
@@ -82,9 +82,9 @@ class Postgres:
     def _initialise(self) -> None:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         (self.folder / "password").write_text(self.password)
-        if self._account:
-            shutil.chown(self.folder, self._account)
-            shutil.chown(self.folder / "password", self._account)
+        if self.account:
+            shutil.chown(self.folder, self.account)
+            shutil.chown(self.folder / "password", self.account)
         login = ["-U", self.superuser, "--pwfile=password", "--auth=scram-sha-256"]
         self._run("initdb", "-D", "data", *login, "--encoding=UTF8", "--locale=C", "--no-sync")
 
@@ -92,7 +92,7 @@ class Postgres:
         done = subprocess.run(
             [self.programs / program, *arguments],
             cwd=self.folder,
-            user=self._account,
+            user=self.account,
             capture_output=True,
             text=True,
         )

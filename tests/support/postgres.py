@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import tempfile
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -23,6 +24,14 @@ class Cluster(Postgres):
     def __init__(self, programs, folder, settings=FAST_BUT_FRAGILE):
         super().__init__(programs, folder, PASSWORD, settings)
         self._names = (f"test_{number}" for number in itertools.count())
+
+    def follow(self, primary):
+        """Start as a replica of it."""
+        if self.account:
+            shutil.chown(self.folder, self.account)
+        source = primary.url(user=primary.superuser)
+        self._run("pg_basebackup", "-d", source, "-D", "data", "-R", "--no-sync", "--checkpoint=fast")
+        self.start()
 
     @contextmanager
     def database(self, template=TEMPLATE):
