@@ -13,17 +13,18 @@ _WAIT_SECONDS = 60
 
 
 class Pool:
-    def __init__(self, connect: Callable[[], Any], is_usable: Callable[[Any], bool], size: int = 12) -> None:
-        self._connect, self._is_usable = connect, is_usable
+    def __init__(self, connect: Callable[[], Any], size: int = 12) -> None:
+        self._connect = connect
         self._size, self._slots = size, threading.BoundedSemaphore(size)
         # By process: a child must neither use nor close what its parent opened.
         self._idle: dict[int, list[Any]] = {}
         weakref.finalize(self, _close_own, self._idle)
 
     @contextmanager
-    def borrow(self) -> Iterator[Any]:
+    def borrow(self, is_usable: Callable[[Any], bool]) -> Iterator[Any]:
+        """An idle connection that `is_usable`, or else a new one."""
         with self._slot():
-            connection = self._take()
+            connection = self._take(is_usable)
             try:
                 yield connection
             finally:
@@ -45,13 +46,13 @@ class Pool:
         finally:
             self._slots.release()
 
-    def _take(self) -> Any:
+    def _take(self, is_usable: Callable[[Any], bool]) -> Any:
         while True:
             try:
                 connection = self._idle.get(os.getpid(), []).pop()
             except IndexError:
                 return self._connect()
-            if self._is_usable(connection):
+            if is_usable(connection):
                 return connection
             connection.close()
 

@@ -6,7 +6,8 @@ No setting, lock or prepared statement outlives its transaction, so PgBouncer ma
 import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import psycopg
@@ -82,17 +83,24 @@ class Postgres:
             raise UsageError(f"{self.location} is not a valid address. Percent-encode signs in the password.")
         self.conninfo = make_conninfo("", **_DEFAULTS | settings)
         self._settings = f"SET LOCAL search_path = {search_path}; {_IN_EVERY_TRANSACTION}"
-        self._pool = Pool(self._connect, self._is_usable, size)
+        self._pool = Pool(self._connect, size)
 
     @contextmanager
     def transaction(self, snapshot: bool = False) -> Iterator[psycopg.Connection[Any]]:
         """With `snapshot` it only reads, and sees one state of the database throughout."""
-        mode = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; " if snapshot else ""
+        begin = f"BEGIN {'ISOLATION LEVEL REPEATABLE READ, READ ONLY' if snapshot else ''}; {self._settings}"
         try:
-            with self._pool.borrow() as connection, connection.transaction():
+            with self._pool.borrow(partial(self._can_begin, begin)) as connection:
                 connection.is_worth_waiting = self._answers
-                connection.execute(mode + self._settings)
-                yield connection
+                try:
+                    if connection.info.transaction_status == TransactionStatus.IDLE:  # It is a new one.
+                        connection.execute(begin)
+                    yield connection
+                except BaseException:
+                    with suppress(psycopg.Error):
+                        connection.rollback()
+                    raise
+                connection.commit()
             return
         except psycopg.Error as error:
             failure = self._failure(error)
@@ -104,15 +112,17 @@ class Postgres:
     def _connect(self) -> _Connection:
         return _Connection.connect(self.conninfo, autocommit=True, prepare_threshold=None)
 
-    def _is_usable(self, connection: _Connection) -> bool:
-        """False once the server has restarted, dropped the connection or vanished."""
+    def _can_begin(self, begin: str, connection: _Connection) -> bool:
+        """Beginning is also the test of whether the server is still there, which saves a round trip."""
+        if connection.info.transaction_status != TransactionStatus.IDLE:
+            return False
         connection.is_worth_waiting = lambda: False
         try:
-            connection.execute("")
+            connection.execute(begin)
         except psycopg.Error:
             self._pool.close()  # Trying each of the others could take as long again.
             return False
-        return connection.info.transaction_status == TransactionStatus.IDLE
+        return True
 
     def _answers(self) -> bool:
         try:

@@ -34,7 +34,7 @@ class SqliteFile:
         self._busy_seconds = busy_seconds
         # A product counts as done once it is recorded, so a commit must outlast a power cut.
         self._pragmas = [*pragmas, "synchronous = FULL"]
-        self._pool = Pool(self._connect, lambda connection: not connection.in_transaction, size)
+        self._pool = Pool(self._connect, size)
         self._lock = threading.Lock()
         self._seen: _State | None = None
         self._has_written = False
@@ -82,7 +82,7 @@ class SqliteFile:
     def _connection(self) -> Iterator[tuple[sqlite3.Connection, _State]]:
         state = self._follow()
         try:
-            with self._pool.borrow() as connection:
+            with self._pool.borrow(lambda idle: not idle.in_transaction) as connection:
                 yield connection, state
         except sqlite3.Error as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF

@@ -61,7 +61,7 @@ def test_everything_works_through_pgbouncer(postgres_server, pgbouncer, use, ing
 
 
 class Link(threading.Thread):
-    """Passes bytes to a port while it `is_up`. Otherwise it takes them and says nothing, and resets nothing."""
+    """Passes bytes to a port while it `is_up`. Otherwise it swallows them, and resets nothing."""
 
     def __init__(self, port):
         super().__init__(daemon=True)
