@@ -47,11 +47,13 @@ def make_room(holdings: Holdings, session: Session, item: Json) -> None:
     indexed = holdings.index.get_collection(name)
     if indexed and widen(collections()[name], indexed, item) == indexed:
         return
-    lock_collection(session, name)
-    stored, indexed = stored_collection(holdings, name), holdings.index.get_collection(name)
-    # The index's copy goes first, so that damage to the store's is not passed on.
-    widened = widen(collections()[name], indexed or stored, item)
-    _write(holdings, session, name, widened, is_new=not (stored and indexed))
+    # When products come in order of date, each one widens. None may hold up the rest for its whole commit.
+    with session.briefly():
+        lock_collection(session, name)
+        stored, indexed = stored_collection(holdings, name), holdings.index.get_collection(name)
+        # The index's copy goes first, so that damage to the store's is not passed on.
+        widened = widen(collections()[name], indexed or stored, item)
+        _write(holdings, session, name, widened, is_new=not (stored and indexed))
 
 
 def refit(holdings: Holdings, name: str) -> bool:

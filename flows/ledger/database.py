@@ -49,6 +49,13 @@ class Session:
     def lock(self, name: str, shared: bool = False) -> None:
         """Keep others who ask for this name waiting until the transaction ends, unless both share."""
 
+    @contextmanager
+    def briefly(self) -> Iterator[None]:
+        """Locks that are taken inside end with it. So do writes to the ledger: make none."""
+        self.rows("SAVEPOINT briefly")
+        yield
+        self.rows("ROLLBACK TO briefly")
+
     def _spelled(self, statement: str) -> str:
         return statement.replace(' COLLATE "C"', "")
 

@@ -30,7 +30,7 @@ def test_other_products_pass_a_commit_that_is_held_open(
             assert may_go.wait(120)
 
     monkeypatch.setattr(rows, "write", write_and_stall)
-    toy(tmp_path / "slow", "held")
+    toy(tmp_path / "slow", "held", acquired="2023-01-01T00:00:00Z")  # It widens the collection too.
     toy(tmp_path / "others", "plain")
     toy(tmp_path / "others", "wider_and_with_a_new_property", acquired="2024-01-01T00:00:00Z", cloud=5)
     with ThreadPoolExecutor(1) as thread, open_index(settings.catalog) as index:
