@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks.ingest import cubes_and_swaths, l1t, overheads, reading
 from benchmarks.ingest.measure import Bench
+from benchmarks.search import speed, writers
 
 PARTS = {
     "l1t": l1t.l1t,
@@ -22,6 +23,9 @@ PARTS = {
     "help": overheads.help_text,
     "growth": overheads.growth,
     "reading": reading.reading,
+    "search": speed.against_stock,
+    "million": speed.a_million,
+    "index-writers": writers.writers,
 }
 
 

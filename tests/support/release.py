@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 COMMIT = "fe886aa"
+NEEDS = f"needs a git clone that holds the release, commit {COMMIT}"
 ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -35,16 +36,22 @@ class Release:
         return self.python("-m", "flows.cli", *arguments, expect=expect)
 
 
-@pytest.fixture(scope="session")
-def release(tmp_path_factory):
+def extract(folder):
+    """Says whether it could."""
     command = ["git", "archive", COMMIT, "ingest", "catalog", "flows", "docs/examples"]
     archive = shutil.which("git") and subprocess.run(command, cwd=ROOT, capture_output=True).stdout
     if not archive:
-        pytest.skip(f"needs a git clone that holds the release, commit {COMMIT}")
-    folder = tmp_path_factory.mktemp("release")
+        return False
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     # As its wheel has it.
     (folder / "granary").mkdir()
     shutil.copy(folder / "flows/public.py", folder / "granary/__init__.py")
+    return True
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    if not extract(folder := tmp_path_factory.mktemp("release")):
+        pytest.skip(NEEDS)
     return Release(folder)

@@ -17,11 +17,11 @@ _HALF_SCENE_DEGREES = 0.28
 _TILT = math.radians(10)
 
 
-def make_items(model: Json, count: int, skip: int = 0) -> Iterator[Json]:
+def make_items(model: Json, count: int) -> Iterator[Json]:
     """The same items for the same count. Days come in random order, each with its scenes together."""
     text = orjson.dumps(model)
     days = random.Random(0).sample(range(DAYS), DAYS)
-    for number in range(skip, count):
+    for number in range(count):
         chance, item = random.Random(number), orjson.loads(text)
         acquired = FIRST_DAY + timedelta(days=days[number * DAYS // count] + chance.random())
         produced = acquired + timedelta(days=chance.uniform(1, 300))
