@@ -152,25 +152,28 @@ def _period(
     views: Sequence[View], name: Name | None, header: Header, warnings: list[str]
 ) -> tuple[datetime, datetime] | None:
     """From the earliest start to the latest end. A view's lines stand in for a missing date."""
-    times, stated = [], [Stated("its name", parse_time(name.start) if name else None, _NAME_SECONDS)]
+    starts, ends = [], []
+    stated = [Stated("its name", parse_time(name.start) if name else None, _NAME_SECONDS)]
     for view in views:
         keys = [f"{edge}Date_{view.side.suffix}" for edge in ("start", "end")]
         start, end = (_time(header, key, warnings) for key in keys)
         if start and end and end < start:
             warnings.append(f"{keys[1]} is before {keys[0]}.")
         first, last = (pick(filter(None, view.line_times), default=None) for pick in (min, max))
-        times += [start or first, end or last]
+        starts.append(start or first)
+        ends.append(end or last)
         sources = (*keys, *[f"observationTime_{view.side.suffix}"] * 2)
         stated += [
             Stated(source, time, _FRAME_SECONDS)
             for source, time in zip(sources, (start, end, first, last), strict=True)
         ]
-    known = sorted(filter(None, times))
-    if not known:
+    begun = min(filter(None, starts if any(starts) else ends), default=None)
+    if begun is None:
         return None
-    warnings += disagreement(known[0], stated)
+    warnings += disagreement(begun, stated)
     # A wrong end would have the frame found in every search of the years between.
-    return known[0], max(time for time in known if (time - known[0]).total_seconds() <= _FRAME_SECONDS)
+    known = filter(None, starts + ends)
+    return begun, max(time for time in known if (time - begun).total_seconds() <= _FRAME_SECONDS)
 
 
 def _has_tests(header: Header, warnings: list[str]) -> bool:

@@ -87,6 +87,7 @@ def test_hisuis_line_table(tmp_path):
     [
         ("Metadata/startDate_FWD", b"2017", "its name gives 2019-03-03"),
         ("Metadata/endDate_BWD", b"2029", "endDate_BWD gives 2029-03-03"),
+        ("Metadata/endDate_FWD", b"2009", "endDate_FWD gives 2009-03-03"),
         ("LineAttribute/observationTime_FWD", b"2029", "observationTime_FWD gives 2029-03-03"),
     ],
 )
