@@ -22,7 +22,22 @@ ZIP_DIRECTORY_BYTES = 32 << 20
 
 
 def check_array(file: str | PathLike[str], name: str, shape: Sequence[int], item_size: int) -> None:
-    """Refuse an array by its declared size, before any of it is read."""
+    """Refuse an array by its declared size, before any of it is read.
+
+    Args:
+        file: The file that declares it.
+        name: What the error should call the array.
+        shape: Its declared shape.
+        item_size: The bytes in one value.
+
+    Raises:
+        ProductError: A side is negative or over 100,000, or the array is over 16 GiB.
+
+    Example:
+        ```python
+        check_array(path, "band 1", (lines, pixels), item_size=2)
+        ```
+    """
     size = " × ".join(f"{side:,}" for side in shape)
     if any(side < 0 for side in shape):
         raise ProductError(file, f"{name} has the impossible size {size}")

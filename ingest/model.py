@@ -27,24 +27,54 @@ class Pixels(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class LazyPixels:
-    """`Pixels` from a function. It is called from one thread at a time, while the scene is open."""
+    """`Pixels` from a function. It is called from one thread at a time, while the scene is open.
+
+    Example:
+        ```python
+        with rasterio.open(path) as file:
+            pixels = LazyPixels(
+                file.shape,
+                np.dtype(file.dtypes[0]),
+                lambda window: file.read(1, window=[(side.start, side.stop) for side in window]),
+            )
+        ```
+    """
 
     shape: tuple[int, ...]
+    """Of the whole array."""
     dtype: np.dtype[Any]
+    """The type of what `read` returns."""
     read: Callable[[Window], np.ndarray]
+    """Returns the values in a window."""
 
     def __getitem__(self, window: Window, /) -> np.ndarray:
         return self.read(window)
 
 
 def whole(pixels: Pixels) -> np.ndarray:
-    """All of an array."""
+    """Read all of an array.
+
+    Args:
+        pixels: A NumPy array or `LazyPixels`.
+
+    Returns:
+        Its values. Do not write into them.
+    """
     return pixels[tuple(slice(0, side) for side in pixels.shape)]
 
 
 @dataclass(frozen=True)
 class Band:
-    """What stored values mean: physical value = stored × scale + offset. Unknown is None."""
+    """What stored values mean: physical value = stored × scale + offset. Unknown is None.
+
+    A band can be given as reflectance if its unit is `RADIANCE`, it has a `solar_irradiance`, and the scene
+    has the property `view:sun_elevation`. A thermal band needs that unit and its `wavelength`.
+
+    Example:
+        ```python
+        Band("B02", common_name="red", wavelength=0.66, scale=0.708, offset=-0.708, unit=RADIANCE)
+        ```
+    """
 
     name: str
     description: str | None = None
@@ -59,6 +89,7 @@ class Band:
     scale: float | None = None
     offset: float | None = None
     unit: str | None = None
+    """Of the physical value, such as `RADIANCE` or "m"."""
     saturation: int | None = None
     """The stored value of a saturated pixel."""
     bad: int | None = None
@@ -73,12 +104,19 @@ RADIANCE = "W m-2 sr-1 um-1"
 
 @dataclass(frozen=True)
 class BitField:
-    """Some bits of a flag word. A plain class map is one field that spans its values' bits."""
+    """Some bits of a flag word. A plain class map is one field that spans its values' bits.
+
+    Example:
+        ```python
+        BitField("cloud", offset=14, length=2, classes={1: "clear", 2: "ambiguous", 3: "cloud"})
+        ```
+    """
 
     name: str
     offset: int
     """The lowest bit, from 0."""
     length: int
+    """The number of bits."""
     classes: Mapping[int, str]
     """Names by value, in letters, digits and underscores."""
     description: str | None = None
@@ -90,12 +128,20 @@ class Variable:
 
     An image has rows and columns as its last two dimensions, after the band if it has several.
     A one-dimensional variable named like its dimension is that dimension's coordinate.
+
+    Example:
+        ```python
+        Variable("red", ("y", "x"), counts, nodata=0, bands=(Band("red"),), outlines_scene=True)
+        ```
     """
 
     name: str
     dims: tuple[str, ...]
+    """A name for each dimension."""
     pixels: Pixels
+    """The values as the product stores them, unscaled."""
     nodata: float | None = None
+    """The stored value of fill, if there is one."""
     bands: tuple[Band, ...] = ()
     """One for a two-dimensional image, one a plane for a cube, and none for other arrays."""
     flags: tuple[BitField, ...] = ()
@@ -114,16 +160,25 @@ class Layer:
 
     It has one band, or red, green and blue as (3, rows, columns). A layer on a swath is map-projected,
     so its reader also keeps the native array in a `Dataset`.
+
+    Example:
+        ```python
+        grid = Grid("EPSG:32654", (15, 0, 290_000, 0, -15, 3_920_000), counts.shape)
+        Layer(Variable("red", ("y", "x"), counts, nodata=0, bands=(Band("red"),)), grid, "Red")
+        ```
     """
 
     variable: Variable
     geometry: Grid | Swath
+    """Where its pixels lie."""
     title: str
     roles: tuple[str, ...] = ("data",)
+    """STAC's asset roles. "data" marks a measurement, and "visual" a picture for display."""
     description: str | None = None
 
     @property
     def key(self) -> str:
+        """The asset's key."""
         return self.variable.name
 
 
@@ -140,9 +195,12 @@ class Group:
     """
     image_dims: tuple[str, str] = ("y", "x")
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    """The group's attributes, as JSON values."""
     children: Mapping[str, "Group"] = field(default_factory=dict)
+    """The groups below it, by name."""
 
     def is_image(self, variable: Variable) -> bool:
+        """Whether `geometry` locates this variable."""
         return variable.dims[-2:] == self.image_dims and not variable.is_coordinate
 
     def walk(self, path: str = "") -> Iterator[tuple[str, "Group"]]:
@@ -154,7 +212,14 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A Zarr asset."""
+    """A tree of arrays that becomes a Zarr asset, under `key`.
+
+    Example:
+        ```python
+        heights = Variable("height", ("line", "pixel"), metres, attrs={"units": "m"})
+        Dataset("native", Group((heights,)), "The product's own arrays")
+        ```
+    """
 
     key: str
     root: Group
@@ -165,10 +230,18 @@ class Dataset:
 
 @dataclass(frozen=True)
 class Attachment:
-    """A source file that is published as it is."""
+    """A source file that is published as it is.
+
+    Example:
+        ```python
+        Attachment("report", product.files[-1], "text/plain", "Quality report")
+        ```
+    """
 
     key: str
+    """The asset's key."""
     path: Path
+    """One of the product's files."""
     media_type: str
     title: str
     roles: tuple[str, ...] = ("metadata",)
@@ -176,11 +249,29 @@ class Attachment:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One product. Its pixels can be read until the reader's context closes. Times are aware, in UTC."""
+    """One product. Its pixels can be read until the reader's context closes. Times are aware, in UTC.
+
+    Example:
+        ```python
+        Scene(
+            collection="postcard",
+            id="POSTCARD_20240102",
+            acquired=datetime(2024, 1, 2, 3, 4, 5, tzinfo=UTC),
+            metadata={"gain": "high"},
+            acquisition="20240102T030405",
+            properties={"platform": "postcard-1", "eo:cloud_cover": 12},
+            layers=(layer,),
+            preview=(layer,),
+        )
+        ```
+    """
 
     collection: str
+    """The id of one of the mission's collections."""
     id: str
+    """The item's id: usually the producer's name for the product. It names a folder in the store."""
     acquired: datetime
+    """The time of observation, which is the item's `datetime`."""
     metadata: Mapping[str, Any]
     """All of the source's metadata, as JSON values."""
     acquisition: str
@@ -194,8 +285,11 @@ class Scene:
     properties: Mapping[str, Any] = field(default_factory=dict)
     """STAC properties apart from the times above. None values are dropped."""
     layers: tuple[Layer, ...] = ()
+    """Images that become assets of their own."""
     datasets: tuple[Dataset, ...] = ()
+    """Arrays that become Zarr assets."""
     attachments: tuple[Attachment, ...] = ()
+    """Files that become assets as they are."""
     preview: tuple[Layer | Variable, ...] = ()
     """The thumbnail: one image, or red, green and blue. Any that is not among `layers` is read for it."""
     warnings: tuple[str, ...] = ()

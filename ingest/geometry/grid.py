@@ -12,6 +12,16 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Grid:
+    """Where the pixels of an image on a map grid lie.
+
+    Example:
+        ```python
+        # North up, with 15 m pixels, and its upper-left outer corner at 290 km east and 3,920 km north.
+        grid = Grid("EPSG:32654", (15, 0, 290_000, 0, -15, 3_920_000), (4200, 4980))
+        longitude, latitude = grid.locate(0, 0)  # The centre of that corner's pixel
+        ```
+    """
+
     crs: str
     """"EPSG:32652", or WKT2 where there is no code."""
     transform: tuple[float, float, float, float, float, float]
@@ -21,10 +31,12 @@ class Grid:
 
     @property
     def epsg(self) -> int | None:
+        """The number in `crs`, or None for WKT2."""
         return int(self.crs[5:]) if self.crs.startswith("EPSG:") else None
 
     @property
     def is_rotated(self) -> bool:
+        """Whether its rows and columns are askew to the map's axes."""
         return self.transform[1] != 0 or self.transform[3] != 0
 
     def xy(self, rows: ArrayLike, columns: ArrayLike) -> tuple[Floats, Floats]:

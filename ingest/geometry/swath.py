@@ -15,7 +15,18 @@ class GeolocationError(GranaryError, ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Swath:
-    """Layers that hold the same `Swath` object share one projection mapping."""
+    """Where the pixels of an image in the sensor's own geometry lie.
+
+    Give bands that lie alike the same `Swath` object, so that Granary works out their projection once.
+
+    Example:
+        ```python
+        def locate(rows, columns):
+            return 138.6 + 0.0002 * columns - 0.00003 * rows, 35.5 - 0.00015 * rows
+
+        swath = Swath((5000, 5000), locate, resolution=16, method="the product's polynomials")
+        ```
+    """
 
     shape: tuple[int, int]
     """Rows and columns."""
