@@ -45,7 +45,7 @@ nav:
       - docs/reference/upkeep.md
       - docs/reference/buckets.md
       - docs/reference/deployment.md
-      - docs/adding-a-mission.md
+      - docs/reference/adding-a-mission.md
       - docs/reference/mission-names.md
       - Missions:
           - docs/missions/aster-l1t.md
