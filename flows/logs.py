@@ -54,5 +54,6 @@ def log_outcome(outcome: Outcome) -> None:
 
 
 def describe(outcome: Outcome) -> str:
-    subject = f"{outcome.collection}/{outcome.id}" if outcome.id else outcome.error or outcome.source
+    item = outcome.id and f"{outcome.collection}/{outcome.id}"
+    subject = ": ".join(filter(None, (item, outcome.error))) or outcome.source
     return f"{outcome.status:<10} {subject}"

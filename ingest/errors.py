@@ -17,6 +17,10 @@ class TransientError(GranaryError):
     """A fault of the surroundings, such as a timeout or a full disk. A later try may succeed."""
 
 
+class OutOfMemory(TransientError):
+    """The machine may be busy, or the product may ask for more than any machine has."""
+
+
 class Stopped(GranaryError):
     """A signal asked Granary to stop before it had a whole listing."""
 

@@ -10,6 +10,7 @@ from pystac.utils import datetime_to_str
 
 from catalog.stac.assets import Json, known
 from catalog.stac.extensions import extensions
+from catalog.stac.versions import CONVERSION
 from catalog.stored.receipts import SourceFile
 from ingest.geometry import footprint
 from ingest.model import Scene
@@ -22,8 +23,13 @@ def build_item(
     outline: Json | None,
     sources: Sequence[SourceFile],
     revision: str,
+    conversion: int = 1,
+    software: str = VERSION,
 ) -> Json:
-    """`outline` is the footprint of the valid pixels. Without one, the producer's corners stand in."""
+    """`outline` is the footprint of the valid pixels. Without one, the producer's corners stand in.
+
+    `conversion` and `software` are the versions that made the assets.
+    """
     geometry = outline or (footprint.from_corners(scene.corners) if scene.corners else None)
     start, end = scene.period or (None, None)
     now = datetime_to_str(datetime.now(UTC))
@@ -33,9 +39,11 @@ def build_item(
             "created": now,
             "updated": now,
             "deprecated": False,
+            "version": scene.version,
             "processing:datetime": scene.produced and datetime_to_str(scene.produced),
-            "processing:software": {**scene.properties.get("processing:software", {}), "granary": VERSION},
+            "processing:software": {**scene.properties.get("processing:software", {}), "granary": software},
             **_shared_crs(assets),
+            CONVERSION: conversion,
             "granary:revision": revision,
             "granary:sources": [
                 {"name": file.name, "size": file.size, "checksum": file.checksum} for file in sources

@@ -1,61 +1,69 @@
 """What went into one revision of an item, and what came out. With these the store can rebuild all else."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from ingest.checksums import checksum
 from ingest.errors import UsageError
 
-RECEIPT_FORMAT = 1
+RECEIPT_FORMAT = 2
 
 
 class SourceFile(NamedTuple):
+    """A receipt of format 1 has only the first four fields."""
+
     name: str
     size: int
     checksum: str
     is_sidecar: bool
+    role: str = ""
+    """Which part of the product it is."""
+    address: str = ""
+    """Where it lay. Inside an archive it goes on after "!/"."""
+    version: str | None = None
+    produced: str | None = None
+    """`version` and `produced` are those of the latest processing that had this file."""
 
 
-def data_digest(sources: tuple[SourceFile, ...]) -> str:
+def data_digest(sources: Iterable[SourceFile]) -> str:
     return checksum(sorted(file.checksum.encode() for file in sources if not file.is_sidecar))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Receipt:
-    revision: str
+    revision: str = ""
     source: str
     """Where the product lay."""
     sources: tuple[SourceFile, ...]
     recipe: str
     acquisition: str
-    signature: str
+    """With the scene's variant, if it has one."""
+    signature: str = ""
     """Equal for two revisions whose converted assets would be equal."""
-    converted: tuple[str, ...]
+    converted: tuple[str, ...] = ()
     """The keys of the assets that the signature stands for."""
-    outline: dict[str, Any] | None
+    outline: dict[str, Any] | None = None
     """The footprint of the valid pixels."""
-    files: dict[str, tuple[int, str]]
-    """Size and checksum of every file that the item refers to, by its path from the item's folder."""
+    files: dict[str, tuple[int, str]] = field(default_factory=dict)
+    """Size and checksum of the item's assets and of its kept sidecars, by path from the item's folder."""
     delivery: str | None
     """The delivery as JSON, if this product was all of it."""
     displaced: tuple[tuple[str, str], ...] = ()
-    """The source and `data_digest` of each copy in another place that this one has replaced."""
-
-    def covers(self, sources: tuple[SourceFile, ...], recipe: str) -> bool:
-        """True if these files add nothing. A copy that lacks a file must not replace the whole."""
-        held = {(file.name.lower(), file.checksum) for file in self.sources}
-        return recipe == self.recipe and all((file.name.lower(), file.checksum) in held for file in sources)
-
-    def lacking_in(self, sources: tuple[SourceFile, ...]) -> list[str]:
-        """Our data files that are absent from a part of this product."""
-        names = {file.name.lower() for file in sources}
-        data = [file.name for file in self.sources if not file.is_sidecar]
-        lacking = [name for name in data if name.lower() not in names]
-        return lacking if len(lacking) < len(data) else []
+    """Format 1 only: the source and `data_digest` of each copy that this one has replaced."""
+    product: str | None = None
+    """The name by which the mission knows the sources. None in format 1."""
+    is_named: bool = False
+    """True if no other product has that name, so that files in any place may join by it."""
+    processing: str | None = None
+    superseded: tuple[str, ...] = ()
+    """The role and checksum of each file that a newer one has replaced, and the digests of format 1."""
+    forced_in: str | None = None
+    """The last run of `ingest --force` that published it."""
 
     def to_json(self) -> bytes:
-        return json.dumps({"format": RECEIPT_FORMAT, **asdict(self)}, separators=(",", ":")).encode()
+        return json.dumps({"format": RECEIPT_FORMAT, **vars(self)}, separators=(",", ":")).encode()
 
     @classmethod
     def from_json(cls, data: bytes) -> Self:
@@ -65,6 +73,7 @@ class Receipt:
         fields.update(
             sources=tuple(SourceFile(*file) for file in fields["sources"]),
             displaced=tuple(map(tuple, fields["displaced"])),
+            superseded=tuple(fields.get("superseded", ())),
             converted=tuple(fields["converted"]),
             files={path: tuple(file) for path, file in fields["files"].items()},
         )

@@ -12,7 +12,6 @@ from pystac.utils import datetime_to_str
 
 from catalog.stac.versions import with_versions
 from catalog.stored import layout, records
-from catalog.stored.documents import Held
 from catalog.stored.receipts import Receipt
 from catalog.stored.records import Record
 from flows.copies import extents
@@ -21,27 +20,33 @@ from flows.copies.locks import lock_acquisition
 from flows.holdings import Holdings
 from flows.ledger import absences, products
 from flows.ledger.database import Session
+from flows.ledger.deliveries import TO_BE_READ
 
 Json = dict[str, Any]
 
 
-def settle(holdings: Holdings, session: Session, collection: str, item_id: str) -> Held | None:
-    """What is held under an id. Afterwards the store says so too, and has a record of anything lost."""
+def settle(holdings: Holdings, session: Session, collection: str, item_id: str) -> Copies:
+    """What was found under an id. Afterwards the store says so too, and has a record of anything lost."""
     copies = examine(holdings, session, (collection, item_id))
     secure(holdings, session, copies)
     if not copies.live:
         withdraw(holdings, session, copies)
-    return copies.held
+    return copies
 
 
-def register(holdings: Holdings, session: Session, item: Json, receipt: Receipt) -> bool:
-    """Make this the live item, with all that depends on it. True if the ledger did not know the revision."""
+def register(holdings: Holdings, session: Session, item: Json, receipt: Receipt, copies: Copies) -> bool:
+    """Make this the live item, with all that depends on it. True if the ledger did not know the revision.
+
+    `copies` are what `settle` found.
+    """
     key = collection, item_id = item["collection"], item["id"]
-    families = {receipt.acquisition, products.acquisition(session, *key) or receipt.acquisition}
+    earlier = copies.revision and products.acquisition(session, *key)
+    families = {receipt.acquisition, earlier or receipt.acquisition}
     for acquisition in sorted(families):
         lock_acquisition(session, collection, acquisition)
     extents.make_room(holdings, session, item)
-    copies = examine(holdings, session, key)
+    if copies.good or copies.losses or copies.noted or copies.revision:
+        copies = examine(holdings, session, key)  # Settling may have changed them.
     if not (copies.live and (unlinked(copies.live.item), copies.live.receipt) == (unlinked(item), receipt)):
         if copies.held and copies.held.removed:
             _reopen_deliveries(session, item_id)
@@ -149,4 +154,7 @@ def _next_record(copies: Copies, item: Json, receipt: Receipt) -> Record:
 def _reopen_deliveries(session: Session, item_id: str) -> None:
     """The other parts of an item that comes back must be read again."""
     pattern = json.dumps(item_id).replace("!", "!!").replace("%", "!%").replace("_", "!_")
-    session.rows("DELETE FROM deliveries WHERE token IS NULL AND outcomes LIKE ? ESCAPE '!'", f"%{pattern}%")
+    session.rows(
+        "UPDATE deliveries SET fingerprint = ? WHERE token IS NULL AND outcomes LIKE ? ESCAPE '!'",
+        *(TO_BE_READ, f"%{pattern}%"),
+    )

@@ -36,11 +36,8 @@ def forget(session: Session, collection: str, item_id: str, name: str) -> None:
     )
 
 
-def removed_ids(session: Session, collection: str, acquisition: str) -> list[str]:
-    query = (
-        "SELECT id FROM absences WHERE collection = ? AND acquisition = ? AND kind = 'removed' ORDER BY id"
-    )
-    return [item_id for (item_id,) in session.rows(query, collection, acquisition)]
+def removed(database: Database) -> set[Key]:
+    return set(database.read("SELECT collection, id FROM absences WHERE kind = 'removed'"))
 
 
 def half_removed(database: Database) -> list[Key]:

@@ -34,6 +34,7 @@ class Session:
 
     def __init__(self, connection: Any) -> None:
         self._connection = connection
+        self._locks: set[tuple[str, bool]] = set()
 
     def rows(self, statement: str, *values: Any) -> list[tuple[Any, ...]]:
         cursor = self._connection.execute(self._prepared(statement), [storable(value) for value in values])
@@ -77,6 +78,9 @@ class _PostgresSession(Session):
         return self.rows("SELECT extract(epoch FROM clock_timestamp())::float8")[0][0]
 
     def lock(self, name: str, shared: bool = False) -> None:
+        if (name, shared) in self._locks:
+            return
+        self._locks.add((name, shared))
         function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
         self.rows(f"SELECT {function}(hashtextextended(?, 0))", f"granary ledger {name}")
 

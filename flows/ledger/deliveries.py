@@ -16,6 +16,9 @@ from ingest.store import is_s3
 State = Literal["waiting", "pending", "done", "failed", "ignored", "skipped"]
 """Waiting lacks a file. Pending is settling, queued, under way or backing off. A backfill leaves skipped."""
 
+TO_BE_READ = ""
+"""In place of a fingerprint: the next listing takes the delivery for new, though its files are the same."""
+
 _PAGE = 500
 _UPSERT = """
 INSERT INTO deliveries (key, delivery, fingerprint, collection, state, since, seen, still_since, outcomes)
@@ -23,7 +26,7 @@ VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
 ON CONFLICT (key) DO UPDATE SET
     delivery = excluded.delivery, fingerprint = excluded.fingerprint, collection = excluded.collection,
     state = excluded.state, seen = excluded.seen, still_since = excluded.still_since,
-    outcomes = excluded.outcomes, attempts = 0, retry_at = 0,
+    outcomes = excluded.outcomes, terms = NULL, attempts = 0, retry_at = 0,
     since = CASE WHEN deliveries.state IN ('waiting', 'pending') THEN deliveries.since ELSE excluded.since END
 WHERE deliveries.fingerprint <> excluded.fingerprint OR deliveries.state = 'skipped'
 """
@@ -207,7 +210,7 @@ def _still_valid(row: Sequence[Any] | None, delivery: Delivery, selection: Selec
     if row is None:
         return None
     fingerprint, earlier, state, terms, outcomes = row
-    if state == "skipped" and terms != str(selection):
+    if fingerprint == TO_BE_READ or (state == "skipped" and terms != str(selection)):
         return None
     if fingerprint != delivery.fingerprint:
         # Lifecycle rules move files to cold storage, and remove them one by one. That is no new version.
@@ -219,10 +222,8 @@ def _still_valid(row: Sequence[Any] | None, delivery: Delivery, selection: Selec
 
 
 def _first_record(delivery: Delivery) -> Record:
-    if delivery.missing:
-        error = IncompleteProduct.of(delivery.missing)
-    elif cold := [file.key for file in delivery.files if file.is_cold]:
-        error = IncompleteProduct(cold[0], "it is in cold storage (Glacier), and waits until you restore it")
-    else:
+    """A delivery that lacks a file is read too: the rest may have landed elsewhere, or earlier."""
+    if not (cold := [file.key for file in delivery.files if file.is_cold]):
         return Record("pending", None, ())
+    error = IncompleteProduct(cold[0], "it is in cold storage (Glacier), and waits until you restore it")
     return Record("waiting", None, (refused(delivery.source, error, delivery.collection),))

@@ -4,8 +4,9 @@ import logging
 import random
 import secrets
 import threading
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from flows.ledger import owners
@@ -21,6 +22,8 @@ QUICK_RETRIES = (0.5, 2.0, 5.0)
 """Seconds before each further attempt within one run. Between runs the back-off holds."""
 _SHORTEST_BACK_OFF, _LONGEST_BACK_OFF = 20, 3600
 _RELEASE = "token = NULL, owner = NULL, lease_until = NULL"
+_ERRANDS = ("errand:", "errand;")
+"""The range of the keys of borrowed leases."""
 
 
 class LeaseLost(GranaryError):
@@ -65,14 +68,13 @@ class Leases:
             lease = Lease(again or Delivery.from_json(delivery), secrets.token_hex(6), attempts + 1)
             session.rows(
                 "UPDATE deliveries SET since = CASE WHEN state = 'pending' THEN since ELSE ? END, "
-                "state = 'pending', attempts = ?, token = ?, owner = ?, lease_until = ? WHERE key = ?",
-                *(now, lease.attempt, lease.token, owners.this_process(), now + self._seconds, key),
+                "state = 'pending', attempts = ?, token = ?, owner = ?, lease_until = ?, "
+                "is_woken = 0, fingerprint = ? WHERE key = ?",
+                *(now, lease.attempt, lease.token, owners.this_process(), now + self._seconds),
+                *(lease.delivery.fingerprint, key),
             )
             if again:
-                listed = (again.to_json(), again.fingerprint)
-                session.rows(
-                    "UPDATE deliveries SET delivery = ?, fingerprint = ? WHERE key = ?", *listed, key
-                )
+                session.rows("UPDATE deliveries SET delivery = ? WHERE key = ?", again.to_json(), key)
             return lease
 
     @contextmanager
@@ -104,31 +106,50 @@ class Leases:
                 raise LeaseLost(f"Another worker took over {lease.delivery.source}.")
             yield session
 
-    def finish(self, lease: Lease, state: State, terms: str, outcomes: Sequence[Outcome]) -> None:
-        """Record the result, unless the files changed meanwhile. To finish as pending is to back off."""
-        with self.fenced(lease) as session:
-            now = session.now()
-            collection = next(
-                (each.collection for each in outcomes if each.collection), lease.delivery.collection
-            )
+    def finish(self, lease: Lease, state: State, terms: str, outcomes: Sequence[Outcome]) -> bool:
+        """Record the result, unless the files changed meanwhile. To finish as pending is to back off.
+
+        False if the delivery was woken meanwhile, and must be read again now.
+        """
+        collection = next(
+            (each.collection for each in outcomes if each.collection), lease.delivery.collection
+        )
+        with self._database.transaction() as session:
             if state == "pending":
-                changes, value = "retry_at = ?", now + back_off(lease.attempt)
+                changes, value = "retry_at = ?", session.now() + back_off(lease.attempt)
             else:
-                changes, value = "retry_at = 0, attempts = 0, since = ?", now
-            session.rows(
-                f"UPDATE deliveries SET {changes}, state = ?, terms = ?, outcomes = ?, collection = ? "
-                "WHERE token = ? AND fingerprint = ?",
-                *(
-                    value,
-                    state,
-                    terms,
-                    encode_outcomes(outcomes),
-                    collection,
-                    lease.token,
-                    lease.delivery.fingerprint,
-                ),
+                changes, value = "retry_at = 0, attempts = 0, since = ?", time.time()
+            if session.rows(
+                f"UPDATE deliveries SET {changes}, state = ?, terms = ?, outcomes = ?, collection = ?, "
+                f"{_RELEASE} WHERE token = ? AND fingerprint = ? AND is_woken = 0 RETURNING 1",
+                *(value, state, terms, encode_outcomes(outcomes), collection),
+                *(lease.token, lease.delivery.fingerprint),
+            ):
+                return True
+            rows = session.rows(
+                f"UPDATE deliveries SET {_RELEASE} WHERE token = ? RETURNING fingerprint", lease.token
             )
-            session.rows(f"UPDATE deliveries SET {_RELEASE} WHERE token = ?", lease.token)
+        if not rows:
+            raise LeaseLost(f"Another worker took over {lease.delivery.source}.")
+        return rows[0][0] != lease.delivery.fingerprint
+
+    @contextmanager
+    def borrowed(self, errand: Delivery) -> Iterator[Lease]:
+        """A lease for work on an item that no delivery asks for. It is dropped if its holder dies."""
+        lease = Lease(errand, secrets.token_hex(6), 1)
+        with self._database.transaction() as session:
+            session.rows(
+                "INSERT INTO deliveries "
+                "(key, delivery, fingerprint, state, since, seen, still_since, token, owner, lease_until) "
+                "VALUES (?, ?, '', 'done', 0, 0, 0, ?, ?, ?)",
+                *(_ERRANDS[0] + lease.token, errand.to_json(), lease.token, owners.this_process()),
+                session.now() + self._seconds,
+            )
+        try:
+            yield lease
+        finally:
+            with suppress(TransientError):
+                self._database.write("DELETE FROM deliveries WHERE key = ?", _ERRANDS[0] + lease.token)
 
     def abandon(self, lease: Lease) -> None:
         """Give a lease up with no result, even if the ledger cannot be reached."""
@@ -148,6 +169,7 @@ class Leases:
             session.rows(
                 f"UPDATE deliveries SET {_RELEASE} WHERE token IS NOT NULL AND lease_until < ?", session.now()
             )
+            session.rows("DELETE FROM deliveries WHERE key >= ? AND key < ? AND token IS NULL", *_ERRANDS)
 
     def tokens(self) -> set[str]:
         """Of every lease that can still publish."""

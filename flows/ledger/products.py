@@ -1,40 +1,84 @@
 """The published items, by acquisition."""
 
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import product
 from typing import Any
 
+from catalog.stac.versions import Processing, conversion_of, in_order
 from catalog.stored.receipts import Receipt
 from flows.ledger.database import Database, Session
+from ingest.missions import collections
 
 _PAGE = 2000
+_NAMESAKES = 50
 
 
 def record(session: Session, item: dict[str, Any], receipt: Receipt) -> bool:
     """Note an item as live. True if the ledger did not know this revision."""
     produced = item["properties"].get("processing:datetime")
+    is_alias = receipt.is_named and not item["id"].startswith(receipt.product or "")
+    row = {
+        "collection": item["collection"],
+        "id": item["id"],
+        "acquisition": receipt.acquisition,
+        "produced": produced and datetime.fromisoformat(produced).timestamp(),
+        "revision": receipt.revision,
+        "published": time.time(),
+        "version": item["properties"].get("version"),
+        "conversion": conversion_of(item),
+        "name": receipt.product if is_alias else None,
+    }
+    changes = ", ".join(f"{column} = excluded.{column}" for column in list(row)[2:])
     return bool(
         session.rows(
-            "INSERT INTO products VALUES (?, ?, ?, ?, ?, ?, 1) ON CONFLICT (collection, id) DO UPDATE SET "
-            "acquisition = excluded.acquisition, produced = excluded.produced, revision = excluded.revision, "
-            "published = excluded.published, publications = products.publications + 1 "
+            f"INSERT INTO products ({', '.join(row)}, publications) VALUES ({'?, ' * len(row)}1) "
+            f"ON CONFLICT (collection, id) DO UPDATE SET {changes}, publications = products.publications + 1 "
             "WHERE products.revision <> excluded.revision RETURNING 1",
-            *(item["collection"], item["id"], receipt.acquisition),
-            *(produced and datetime.fromisoformat(produced).timestamp(), receipt.revision, time.time()),
+            *row.values(),
         )
     )
 
 
 def history(session: Session, collection: str, acquisition: str) -> list[str]:
-    """The ids of an acquisition's processings, from old to new. Ids decide if a time is unknown."""
-    rows = session.rows(
-        "SELECT produced, id FROM products WHERE collection = ? AND acquisition = ?", collection, acquisition
-    )
-    if any(produced is None for produced, _ in rows):
-        return sorted(name for _, name in rows)
-    # Of two names for one processing the shorter is the original: "X" stays, and "X (1)" is deprecated.
-    return [name for _, name in sorted(rows, key=lambda row: (row[0], -len(row[1]), row[1]))]
+    """The ids of an acquisition's processings, from old to new."""
+    query = "SELECT id, version, produced FROM products WHERE collection = ? AND acquisition = ?"
+    return in_order(Processing(*row) for row in session.rows(query, collection, acquisition))
+
+
+def named(database: Database, among: Sequence[str], beginnings: Sequence[str]) -> list[tuple[str, str]]:
+    """A few items whose ids begin in one of these ways, or whose product has the first as its name."""
+    found = []
+    with database.transaction(write=False) as session:
+        for collection, beginning in product(among, beginnings):
+            found += session.rows(
+                "SELECT collection, id FROM products WHERE collection = ? AND id >= ? AND id < ? "
+                f"ORDER BY id LIMIT {_NAMESAKES}",
+                *(collection, beginning, f"{beginning}\U0010ffff"),
+            )
+        found += session.rows("SELECT collection, id FROM products WHERE name = ?", beginnings[0])
+    return [key for key in dict.fromkeys(found) if key[0] in among]
+
+
+def outdated(database: Database) -> dict[str, int]:
+    """By collection, how many items an older conversion made."""
+    counts: Counter[str] = Counter()
+    query = "SELECT collection, conversion, count(*) FROM products GROUP BY 1, 2"
+    for collection, conversion, count in database.read(query):
+        if collection in collections() and conversion < collections()[collection].conversion:
+            counts[collection] += count
+    return dict(counts)
+
+
+def ids_before(database: Database, collection: str, conversion: int) -> Iterator[str]:
+    """Of the items that an earlier conversion than this made."""
+    query = "SELECT id FROM products WHERE collection = ? AND id > ? AND conversion < ? ORDER BY id LIMIT ?"
+    after = ""
+    while rows := database.read(query, collection, after, conversion, _PAGE):
+        yield from (item_id for (item_id,) in rows)
+        after = rows[-1][0]
 
 
 def revision(session: Session, collection: str, item_id: str) -> str | None:

@@ -48,6 +48,22 @@ CREATE TABLE sniffs (address TEXT COLLATE "C" PRIMARY KEY, stamp TEXT NOT NULL, 
 """
 _FORMAT_2 = """
 -- What each item is and was made from
+ALTER TABLE products ADD COLUMN version TEXT;
+ALTER TABLE products ADD COLUMN conversion INTEGER NOT NULL DEFAULT 1;
+ALTER TABLE products ADD COLUMN name TEXT COLLATE "C";  -- the producer's, if the id does not begin with it
+CREATE INDEX by_name ON products (name) WHERE name IS NOT NULL;
+ALTER TABLE deliveries ADD COLUMN is_woken INTEGER NOT NULL DEFAULT 0;  -- see parts.wake
+CREATE TABLE origins (
+    collection TEXT COLLATE "C",
+    id TEXT COLLATE "C",
+    key TEXT COLLATE "C",                   -- of a delivery that holds files of this item
+    PRIMARY KEY (collection, id, key)
+);
+CREATE TABLE awaited (
+    name TEXT COLLATE "C",                  -- of a product
+    key TEXT COLLATE "C",                   -- of a delivery that holds a part of it
+    PRIMARY KEY (name, key)
+);
 
 -- Withdrawal and repair
 CREATE TABLE absences (

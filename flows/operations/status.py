@@ -4,7 +4,7 @@ import time
 from collections import Counter, defaultdict
 from typing import Any
 
-from flows.ledger import Ledger
+from flows.ledger import Ledger, products
 from flows.ledger.deliveries import decode_outcomes
 from flows.operations.stalls import moment, span, watch_report
 from flows.settings import DEFAULT_BACKLOG_AGE
@@ -41,12 +41,14 @@ def status(
     counts = {state: sum(each[state] for each in by_collection.values()) for state in STATES}
     oldest = min((since for _, state, _, since in unfinished if state in _BACKLOG), default=None)
     age = None if oldest is None else round(max(time.time() - oldest, 0), 1)
+    outdated = products.outdated(ledger.database)
     sources, watchers, stalls = watch_report(ledger, max_age)
     if age is not None and age > max_backlog_age:
         stalls.append(f"A complete product has waited for {span(age)}.")
     return {
         "counts": counts,
         "collections": {name: dict(states) for name, states in sorted(by_collection.items())},
+        "outdated": {"count": sum(outdated.values()), "collections": outdated},
         "backlog": {
             "count": sum(counts[state] for state in _BACKLOG),
             "age_seconds": age,

@@ -4,7 +4,19 @@ from typing import Annotated
 
 import typer
 
-from granary.cli import demo, deploy, fetch, ingest, inspect, maintain, remove, serve, status, watch
+from granary.cli import (
+    demo,
+    deploy,
+    fetch,
+    ingest,
+    inspect,
+    maintain,
+    remove,
+    reprocess,
+    serve,
+    status,
+    watch,
+)
 from granary.cli.framework import Command, Group, with_settings
 
 app = typer.Typer(
@@ -26,6 +38,7 @@ _COMMANDS = {
         maintain.reindex,
         maintain.prune,
         remove.remove,
+        reprocess.reprocess,
     ),
 }
 for _heading, _functions in _COMMANDS.items():

@@ -55,9 +55,7 @@ def retry(
         ledger = pipeline.ledger.deliveries
         chosen = [each for each in ledger.set_aside() if any(text in each.source for text in sources or [""])]
         # Listed afresh, as they may have been mended or removed since.
-        present = list(
-            pipeline.discovery.files(each.address(file.key) for each in chosen for file in each.files)
-        )
+        present = list(pipeline.discovery.again(chosen))
         for key in {each.key for each in chosen} - {each.key for each in present}:
             ledger.forget(key)
         return _run(pipeline, present, as_json, retry=True)

@@ -96,6 +96,8 @@ def _products(report: dict[str, Any]) -> Iterator[str]:
         yield f"Backlog: {backlog['count']:,}, the oldest for {_span(backlog)}."
     else:
         yield "No backlog."
+    if outdated := report["outdated"]["count"]:
+        yield f"Outdated: {outdated:,}, made by an older conversion. `granary reprocess` converts them again."
     for name, heading in _LISTS.items():
         if report[name]:
             yield from ("", f"{heading}:")

@@ -15,6 +15,8 @@ STRAY = "stray"
 """Stands for the mission of a file that is no product."""
 UNSEEN = "unseen"
 """Stands for the mission of a file whose name tells nothing and whose content could not be fetched."""
+UNLISTED = "unlisted"
+"""Stands for the mission of a folder that cannot be listed."""
 
 
 @dataclass(frozen=True)

@@ -7,21 +7,23 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from datetime import date
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from pathlib import Path, PurePosixPath
 from threading import Event
 from typing import Protocol, TypeVar
 
 from ingest.errors import Stopped, TransientError, UsageError
 from ingest.landing import recognition
-from ingest.landing.delivery import STRAY, UNSEEN, Delivery
+from ingest.landing.delivery import STRAY, UNLISTED, UNSEEN, Delivery
 from ingest.landing.recognition import Recognition
 from ingest.mission import HEAD_BYTES, Claim
 from ingest.missions import missions
 from ingest.store import Entry, Inaccessible, Store, is_s3, normalise, open_folder, split
+from ingest.store.base import Unlisted
 
 T = TypeVar("T")
 _ONE_PAGE = 1000
+_SYSTEM_FOLDERS = ("lost+found", "System Volume Information")
 BATCH = 500
 """Files or deliveries to one question to the ledger."""
 # A sidecar with kin joins each of them, and stays in its own product only if that has other files.
@@ -89,7 +91,7 @@ class Discovery:
         yield from self.files(location for location in outermost if location in files)
 
     def folder(self, location: str, *, or_name_prefix: bool = False) -> Iterator[Delivery]:
-        """Every delivery below a folder."""
+        """Every delivery below a folder. `or_name_prefix` is for a source as it was typed, read once."""
         store = open_folder(normalise(location))
         prefix = ""
         if or_name_prefix and is_s3(location) and "/" in location[5:] and next(store.entries(), None) is None:
@@ -100,7 +102,36 @@ class Discovery:
                     raise UsageError(f"{location} does not exist.")
             except Inaccessible:  # the grant ends at the folder, which is empty
                 return iter(())
-        return self._group(store, self._recognise(store, store.entries(prefix)))
+        unlisted: list[str] = []
+
+        def entries() -> Iterator[Entry]:
+            try:
+                yield from store.entries(prefix)
+            except Unlisted as error:
+                if store.location in error.folders and not or_name_prefix:
+                    raise
+                unlisted.extend(error.folders)
+
+        shown = (each for each in unlisted if each == store.location or self._holds_deliveries(store, each))
+        return chain(self._group(store, self._recognise(store, entries())), map(_unlisted, shown))
+
+    def again(self, deliveries: Sequence[Delivery]) -> Iterator[Delivery]:
+        """What has become of these deliveries' files since they were listed."""
+        yield from self.files(
+            each.address(file.key) for each in deliveries if each.mission != UNLISTED for file in each.files
+        )
+        for each in (each for each in deliveries if each.mission == UNLISTED):
+            yield from self.folder(each.source, or_name_prefix=True)
+
+    def beside(self, address: str) -> Delivery | None:
+        """The delivery of a file whose name tells its product. The rest of its folder is not looked at."""
+        folder, name = split(address)
+        if not recognition.by_name(PurePosixPath(address)):
+            return None
+        store, prefixes = open_folder(folder), _product_prefixes(folder, [name])
+        entries = (entry for prefix in prefixes for entry in store.entries(prefix, recursive=False))
+        found = self._group(store, self._recognise(store, entries))
+        return next((each for each in found if any(file.key == name for file in each.files)), None)
 
     def files(self, addresses: Iterable[str]) -> Iterator[Delivery]:
         """The deliveries that these files belong to. Files that are gone yield nothing."""
@@ -110,10 +141,12 @@ class Discovery:
             names_by_folder[folder].add(name)
         for folder, names in names_by_folder.items():
             store = open_folder(folder)
-            entries = _companions(store, names)
-            for delivery in self._group(store, self._recognise(store, entries)):
-                if any(file.key in names for file in delivery.files):
-                    yield delivery
+            try:
+                for delivery in self._group(store, self._recognise(store, _companions(store, names))):
+                    if any(file.key in names for file in delivery.files):
+                        yield delivery
+            except Unlisted:
+                yield _unlisted(folder)
 
     def lists(self, source: str, address: str) -> bool:
         """Whether a listing of the folder `source` would take in this file."""
@@ -122,6 +155,10 @@ class Discovery:
         return (
             is_file and _is_inside(address, source) and not any(_is_inside(address, folder) for folder in own)
         )
+
+    def _holds_deliveries(self, store: Store, folder: str) -> bool:
+        """Every file system has a lost+found that only root may read."""
+        return self.lists(store.location, folder) and split(folder)[1] not in _SYSTEM_FOLDERS
 
     def _recognise(self, store: Store, entries: Iterable[Entry]) -> Iterator[tuple[Entry, Recognition]]:
         root = "" if store.location == "/" else store.location
@@ -179,6 +216,11 @@ class Discovery:
                 location = split(store.locate(f"{folder}file"))[0]
                 details = sorted(json.loads(row[1]) for row in group)
                 yield from _deliveries(location, mission, name, copy, details)
+
+
+def _unlisted(folder: str) -> Delivery:
+    parent, name = split(folder)
+    return Delivery(parent, UNLISTED, name, (Entry(name, 0, UNLISTED, 0),))
 
 
 def _spilled(entry: Entry, found: Recognition) -> tuple[str | None, ...]:

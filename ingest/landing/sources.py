@@ -1,5 +1,6 @@
 """From a delivery to local products that a reader can open."""
 
+import errno
 import filecmp
 import tempfile
 from collections import defaultdict
@@ -9,14 +10,24 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from ingest import limits
-from ingest.errors import GranaryError, IncompleteProduct, NotAProduct, ProductError, TransientError
+from ingest.errors import (
+    GranaryError,
+    IncompleteProduct,
+    NotAProduct,
+    OutOfMemory,
+    ProductError,
+    TransientError,
+)
 from ingest.landing import archives, copies, recognition
-from ingest.landing.delivery import ARCHIVE, STRAY, UNSEEN, Delivery
+from ingest.landing.delivery import ARCHIVE, STRAY, UNLISTED, UNSEEN, Delivery
 from ingest.landing.discovery import Discovery
 from ingest.mission import HEAD_BYTES, Mission, Product, ReadOptions
 from ingest.missions import missions
 from ingest.model import Scene
 from ingest.store import Inaccessible, open_folder, split
+
+# Libraries also raise OSError for bad content, and the system for a name that it cannot take.
+_OF_BAD_INPUT = (None, errno.EINVAL, errno.ENAMETOOLONG, errno.EILSEQ, errno.EOVERFLOW)
 
 
 @dataclass(frozen=True)
@@ -78,10 +89,9 @@ def blaming(file: Path) -> Iterator[None]:
     except (ProductError, TransientError):
         raise
     except MemoryError as error:
-        raise TransientError(f"{file.name}: there was not enough memory to convert it.") from error
+        raise OutOfMemory(f"{file.name}: there was not enough memory to convert it.") from error
     except Exception as error:
-        # Libraries also raise OSError for bad content, with no number or with EINVAL.
-        if isinstance(error, OSError) and error.errno not in (None, 22):
+        if isinstance(error, OSError) and error.errno not in _OF_BAD_INPUT:
             kind = Inaccessible if isinstance(error, PermissionError) else TransientError
             raise kind(f"Cannot read {error.filename or file.name}: {error.strerror}.") from error
         detail = " ".join(str(error).split())[:300]
@@ -94,7 +104,8 @@ def _products(
     delivery: Delivery, scratch: Path, allowance: archives.Allowance | None, depth: int
 ) -> Iterator[LocalProduct | Refusal]:
     try:
-        files = _originals(delivery, _fetch(delivery, scratch), scratch / "named")
+        with blaming(Path(delivery.files[0].key)):
+            files = _originals(delivery, _fetch(delivery, scratch), scratch / "named")
         whole = Product(delivery.product, tuple(files))
         if delivery.mission == ARCHIVE:
             yield from _unpacked(delivery.source, whole.files[0], scratch, allowance, depth)
@@ -155,6 +166,9 @@ def _fetch(delivery: Delivery, scratch: Path) -> tuple[Path, ...]:
     name = delivery.files[0].key
     if delivery.mission == STRAY:
         raise NotAProduct(name, "it is not a product that Granary knows")
+    if delivery.mission == UNLISTED:
+        cause = f"the folder {delivery.source} cannot be listed (permission denied), so nothing in it is read"
+        raise ProductError(name, cause)
     if delivery.mission not in (ARCHIVE, UNSEEN, *missions()):
         raise TransientError(f"{name}: its reader, {delivery.mission}, is not installed here.")
     limit = limits.ARCHIVE_BYTES if delivery.mission == ARCHIVE else limits.FILE_BYTES

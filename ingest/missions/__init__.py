@@ -1,8 +1,10 @@
 """The registry of missions."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import entry_points
+from typing import Any
 
 from ingest.mission import Collection, Mission
 
@@ -23,3 +25,8 @@ def collections() -> dict[str, Collection]:
     return {
         collection.id: collection for mission in missions().values() for collection in mission.collections
     }
+
+
+def method(mission: Mission, name: str) -> Callable[..., Any]:
+    """A mission that does not subclass `Mission` takes the defaults of the optional methods too."""
+    return getattr(mission, name, None) or partial(getattr(Mission, name), mission)

@@ -1,6 +1,6 @@
 """What Granary asks of a place that holds files."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -12,6 +12,17 @@ COLD = " cold"
 
 class Inaccessible(TransientError):
     """One file cannot be read until somebody grants or restores it. Trying again at once is of no use."""
+
+
+class Unlisted(Inaccessible):
+    """Ends a listing that has shown all it could. `folders` are the addresses of those it could not."""
+
+    def __init__(self, folders: Sequence[str]) -> None:
+        super().__init__(folders)
+        self.folders = folders
+
+    def __str__(self) -> str:
+        return f"Cannot list {', '.join(self.folders)}: permission denied."
 
 
 class Entry(NamedTuple):

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ingest.errors import TransientError
-from ingest.store.base import Entry, Inaccessible, check_key
+from ingest.store.base import Entry, Inaccessible, Unlisted, check_key
 
 log = logging.getLogger(__name__)
 
@@ -40,20 +40,26 @@ class LocalStore:
         top, slash, start = check_key(prefix).rpartition("/")
         pending = [(top + slash, start)]
         followed: set[str] = set()
+        unlisted = []
         while pending:
             folder, start = pending.pop()
-            for child in self._children(folder):
-                if not child.name.startswith(start):
-                    continue
-                key = folder + child.name
-                # A file may vanish between the listing and the look at it.
-                with suppress(FileNotFoundError), self._faults(key):
-                    if child.is_file():
-                        yield _entry(key, child.stat())
-                    elif recursive and child.is_dir() and self._is_new_ground(child, followed):
-                        pending.append((f"{key}/", ""))
-                    elif child.is_symlink() and not child.is_dir():
-                        log.warning("%s is a link to no file.", child.path)
+            try:
+                for child in self._children(folder):
+                    if not child.name.startswith(start):
+                        continue
+                    key = folder + child.name
+                    # A file may vanish between the listing and the look at it.
+                    with suppress(FileNotFoundError), self._faults(key):
+                        if child.is_file():
+                            yield _entry(key, child.stat())
+                        elif recursive and child.is_dir() and self._is_new_ground(child, followed):
+                            pending.append((f"{key}/", ""))
+                        elif child.is_symlink() and not child.is_dir():
+                            log.warning("%s is a link to no file.", child.path)
+            except Inaccessible:
+                unlisted.append(self.locate(folder))
+        if unlisted:
+            raise Unlisted(sorted(unlisted))
 
     def folders(self, folder: str = "") -> Iterator[str]:
         return (child.name for child in self._children(folder) if child.is_dir())
@@ -111,14 +117,8 @@ class LocalStore:
         return self._root / check_key(key)
 
     def _children(self, folder: str) -> Iterator[os.DirEntry[str]]:
-        with suppress(FileNotFoundError), self._faults(folder):
-            try:
-                with os.scandir(self._path(folder)) as children:
-                    yield from children
-            except PermissionError:
-                if not folder:
-                    raise
-                log.warning("Cannot list %s: permission denied.", self._path(folder))
+        with suppress(FileNotFoundError), self._faults(folder), os.scandir(self._path(folder)) as children:
+            yield from children
 
     def _is_new_ground(self, child: os.DirEntry[str], followed: set[str]) -> bool:
         """Linked folders are followed once, unless they lead to a place that is listed anyway."""

@@ -13,8 +13,8 @@ from flows.settings import Settings
 
 
 class InProcess(Workers):
-    def run(self, job):
-        return (message for message in work(job) if not isinstance(message, Began))
+    def run(self, job, ask):
+        return (message for message in work(job, ask) if not isinstance(message, Began))
 
 
 @dataclass

@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 
 from flows.outcome import Outcome, refused
 from flows.publish.messages import Answer, Began, Job, Postponed, Progress
+from flows.publish.questions import QUESTIONS, Ask
 from ingest.errors import ProductError
 
 _JOBS_PER_WORKER = 200
@@ -56,7 +57,7 @@ class Workers:
         self._busy: set[_Worker] = set()
         self._is_closed = False
 
-    def run(self, job: Job) -> Generator[Answer, None, None]:
+    def run(self, job: Job, ask: Ask) -> Generator[Answer, None, None]:
         """The answer for each product of the job. After a crash a new worker goes on with the next."""
         remaining: Job | None = job
         while remaining:
@@ -65,7 +66,7 @@ class Workers:
                 return
             is_sound = False
             try:
-                remaining, is_sound = yield from self._converse(worker, remaining)
+                remaining, is_sound = yield from self._converse(worker, remaining, ask)
             finally:
                 self._give_back(worker, is_sound)
             if remaining:
@@ -81,7 +82,9 @@ class Workers:
         for worker in idle:
             worker.stop()
 
-    def _converse(self, worker: _Worker, job: Job) -> Generator[Answer, None, tuple[Job | None, bool]]:
+    def _converse(
+        self, worker: _Worker, job: Job, ask: Ask
+    ) -> Generator[Answer, None, tuple[Job | None, bool]]:
         """Returns what is left of the job, and whether the worker may be used again."""
         current: Began | None = None
         is_tainted = False
@@ -93,7 +96,9 @@ class Workers:
                     return None, not is_tainted
                 if isinstance(message, Progress):
                     continue
-                if isinstance(message, Began):
+                if isinstance(message, QUESTIONS):
+                    worker.connection.send(ask(message))
+                elif isinstance(message, Began):
                     # A library that has met a damaged file may have damaged memory: it gets no other.
                     if is_tainted:
                         return replace(job, first=message.number), False
@@ -108,6 +113,9 @@ class Workers:
             return (yield from _blame(job, current, cause)), False
         code = worker.process.wait()
         if code >= 0 or code == -signal.SIGKILL:
+            if job.is_last_try and current and not self._is_closed:
+                cause = f"its worker ended with status {code} at the last try, perhaps for want of memory"
+                return (yield from _blame(job, current, cause)), False
             # Killed from outside, for want of memory or by an operator: that says nothing of the product.
             yield Postponed(f"The worker ended with status {code} while reading {job.delivery.source}.")
             return None, False

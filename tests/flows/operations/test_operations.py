@@ -12,7 +12,7 @@ from flows.operations.prune import prune
 from flows.operations.reindex import reindex
 from flows.operations.status import status
 from flows.operations.verify import verify
-from flows.publish import pipeline, staging
+from flows.publish import pipeline, revision
 from ingest.errors import UsageError
 from ingest.store.local import LocalStore
 from tests.support.publish import run, settings_in
@@ -127,13 +127,13 @@ def test_prune_keeps_what_is_used_young_or_not_ours(holdings, toy, tmp_path):
 
 
 def test_prune_spares_the_assets_of_a_running_worker(holdings, toy, tmp_path, monkeypatch):
-    build_item, removed = staging.build_item, []
+    build_item, removed = revision.build_item, []
 
     def pruned_meanwhile(*arguments):
         removed.append(list(prune(holdings, grace=0)))
         return build_item(*arguments)
 
-    monkeypatch.setattr(staging, "build_item", pruned_meanwhile)
+    monkeypatch.setattr(revision, "build_item", pruned_meanwhile)
     monkeypatch.setattr(pipeline, "QUICK_RETRIES", ())
     assert run(toy(tmp_path / "in", "c"), holdings.settings)[0].status == "published"
     assert removed == [[]]

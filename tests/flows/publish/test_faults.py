@@ -14,7 +14,7 @@ from flows.ledger.leases import Leases
 from flows.operations.prune import prune
 from flows.operations.status import status
 from flows.operations.verify import verify
-from flows.publish import staging
+from flows.publish import revision
 from flows.publish.pipeline import Pipeline
 from ingest.checksums import file_checksum
 from ingest.errors import TransientError
@@ -179,27 +179,27 @@ def test_an_index_that_stays_down_leaves_the_product_pending(toy, tmp_path, sett
 
 
 def test_a_worker_that_lost_its_lease_cannot_publish(toy, tmp_path, settings, monkeypatch):
-    build_item = staging.build_item
+    build_item = revision.build_item
 
     def overtaken(*arguments):
         with Holdings(settings) as holdings:
             holdings.ledger.database.write("UPDATE deliveries SET token = NULL, state = 'ignored'")
         return build_item(*arguments)
 
-    monkeypatch.setattr(staging, "build_item", overtaken)
+    monkeypatch.setattr(revision, "build_item", overtaken)
     assert run(toy(tmp_path / "in", "a"), settings) == []
     assert whole_item(tmp_path / "store", "a") is None
 
 
 def test_a_file_rewritten_during_the_conversion_is_read_again(toy, tmp_path, monkeypatch, no_pauses):
-    convert = staging.convert
+    convert = revision.convert
 
     def overwritten(*arguments):
-        monkeypatch.setattr(staging, "convert", convert)
+        monkeypatch.setattr(revision, "convert", convert)
         toy(tmp_path / "in", "a", value=2, cloud=2)
         return convert(*arguments)
 
-    monkeypatch.setattr(staging, "convert", overwritten)
+    monkeypatch.setattr(revision, "convert", overwritten)
     run(toy(tmp_path / "in", "a", value=1), settings_in(tmp_path))
     assert whole_item(tmp_path / "store", "a")["assets"]["B1"]["bands"][0]["statistics"]["maximum"] == 2
 

@@ -10,7 +10,7 @@ import rasterio
 
 from flows.holdings import Holdings
 from flows.operations.verify import verify
-from flows.publish import staging
+from flows.publish import revision
 from ingest.errors import UsageError
 from tests.support.publish import publish, run, settings_in
 from tests.support.stac import validate
@@ -42,7 +42,7 @@ def test_a_product_waits_for_its_required_file(toy, tmp_path):
 
 def test_a_late_sidecar_converts_nothing(toy, tmp_path, monkeypatch):
     before = publish(toy(tmp_path / "in", "a", cloud=10), tmp_path)[0].item
-    monkeypatch.setattr(staging, "convert", lambda *_: pytest.fail("it converted again"))
+    monkeypatch.setattr(revision, "convert", lambda *_: pytest.fail("it converted again"))
     for cloud in (55, 56):
         (tmp_path / "in/TOY_a.xtra").write_text(json.dumps({"cloud": cloud}))
         (result,) = publish(tmp_path / "in", tmp_path)
@@ -89,10 +89,10 @@ def test_a_copy_without_the_sidecar_does_not_replace_the_whole(toy, tmp_path):
     assert (result.status, result.item["properties"]["eo:cloud_cover"]) == ("unchanged", 5)
 
 
-def test_other_data_under_the_same_id_leave_a_warning(toy, tmp_path):
+def test_other_data_under_the_same_id_leave_a_warning(toy, tmp_path, caplog):
     publish(toy(tmp_path / "here", "a", value=1), tmp_path)
-    (result,) = publish(toy(tmp_path / "there", "a", value=2), tmp_path)
-    assert "replaced one with the same id" in result.item["properties"]["granary:warnings"][0]
+    publish(toy(tmp_path / "there", "a", value=2), tmp_path)
+    assert "there/TOY_a.img replaces files of toy/TOY_a" in caplog.text
 
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))
@@ -178,12 +178,13 @@ def test_a_part_replaces_the_whole_only_by_force(toy, tmp_path):
     assert len(publish(tmp_path / "in", tmp_path, force=True)[0].item["properties"]["granary:sources"]) == 2
 
 
-def test_a_stale_copy_never_comes_back_but_a_reverted_file_does(toy, tmp_path):
-    publish(toy(tmp_path / "stale", "a", value=1), tmp_path)
-    for value in (2, 3, 2):
-        assert pixel(publish(toy(tmp_path / "corrected", "a", value=value), tmp_path)[0]) == value
-        (again,) = publish(toy(tmp_path / "stale", "a", value=1), tmp_path)
-        assert (again.status, pixel(again)) == ("unchanged", value)
+def test_a_replaced_file_comes_back_only_by_force(toy, tmp_path):
+    for value in (1, 2):
+        publish(toy(tmp_path / "in", "a", value=value), tmp_path)
+    for folder in ("in", "elsewhere"):
+        (again,) = publish(toy(tmp_path / folder, "a", value=1), tmp_path)
+        assert (again.status, pixel(again)) == ("unchanged", 2)
+    assert pixel(publish(tmp_path / "in", tmp_path, force=True)[0]) == 1
 
 
 def test_a_second_copy_is_the_same_item(toy, tmp_path):
