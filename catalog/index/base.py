@@ -244,14 +244,13 @@ class Index(ABC):
         """For an upgrade: work out again, from each item's document, what searches see of it."""
         for collection in sorted(self._filled_collections(session)):
             log.info("Upgrading the index of %s. Other commands wait for this.", collection)
-            ids, codes = [""], read_codes(session, collection)
+            ids = [""]
             while ids := self._ids_after(session, collection, ids[-1]):
-                rows = []
-                for document in self._sound_documents(session, [(collection, each) for each in ids]):
-                    record = make_record(document.item())
-                    with suppress(Unprepared):  # `verify` reports it, and `reindex` mends it.
-                        rows.append((record, coded_facts(record, codes)))
-                self._write_searched(session, rows)
+                found = self._sound_documents(session, [(collection, each) for each in ids])
+                records = [make_record(document.item()) for document in found]
+                register(session, records)
+                codes = read_codes(session, collection)
+                self._write_searched(session, [(each, coded_facts(each, codes)) for each in records])
 
     def _sound_documents(self, session: Session, keys: Sequence[Key]) -> list[Document]:
         try:

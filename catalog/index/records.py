@@ -94,6 +94,8 @@ def make_record(item: Mapping[str, Any]) -> Record:
     facts: dict[tuple[str, Kind], Any] = {
         (name, found[0]): found[1] for name, value in item["properties"].items() if (found := classify(value))
     }
+    if ("granary:revision", "string") in facts:  # The first release's items do not say what converted them.
+        facts.setdefault(("granary:conversion", "number"), 1)
     start, end = facts.get(("start_datetime", "timestamp")), facts.get(("end_datetime", "timestamp"))
     moment = facts.pop(("datetime", "timestamp"), start)
     if moment is None:

@@ -28,7 +28,7 @@ _GEOMETRY = (
     "ST_SetSRID(coalesce(ST_GeomFromWKB(CAST(:footprint AS bytea)), 'GEOMETRYCOLLECTION EMPTY'), 4326)"
 )
 _PUT_DOCUMENT = """
-INSERT INTO documents VALUES (:collection, :id, :template, :body)
+INSERT INTO documents VALUES (:collection, :id, :template, :body, 2)
 ON CONFLICT (collection, id) DO UPDATE SET template = excluded.template, body = excluded.body
 """
 _PUT_OUTLINE = f"""

@@ -53,6 +53,10 @@ CREATE TABLE granary_index.outlines (
     day integer NOT NULL, deprecated integer, tile_x integer, tile_y integer,
     collection text, id text, PRIMARY KEY (collection, id)
 );
+-- The first release looks at the format only as it starts. One that is left running would write no outlines.
+ALTER TABLE granary_index.documents
+    ADD format smallint DEFAULT 2 CONSTRAINT "Upgrade this Granary too" CHECK (format IS NOT NULL);
+ALTER TABLE granary_index.documents ALTER format DROP DEFAULT;
 """
 
 

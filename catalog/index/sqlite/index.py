@@ -18,7 +18,7 @@ from catalog.index.records import Record, Row, Value
 from catalog.index.registry import Session
 from catalog.index.sql.access import Denied
 from catalog.index.sql.sqlite_file import SqliteFile
-from catalog.index.sqlite.schema import FORMAT_1, FORMAT_2, OUTLINES, TREE_TICK
+from catalog.index.sqlite.schema import FORMAT_1, FORMAT_2, NO_OLD_WRITERS, OUTLINES, TREE_TICK
 from ingest.errors import TransientError, UsageError
 
 if TYPE_CHECKING:
@@ -96,6 +96,7 @@ class SqliteIndex(Index):
             session.execute(statement)
         self._rework_rows(session)
         session.execute(OUTLINES)
+        session.execute(NO_OLD_WRITERS)
         session.execute(f"PRAGMA application_id = {APPLICATION_ID}")
         session.execute(f"PRAGMA user_version = {INDEX_FORMAT}")
 

@@ -45,3 +45,8 @@ CREATE INDEX outlines ON items (
     datetime, start_time, end_time
 )
 """
+# The first release looks at the format only as it starts. One that is left running would write no outlines.
+NO_OLD_WRITERS = """
+CREATE TRIGGER no_old_writers BEFORE INSERT ON items WHEN new.day IS NULL
+BEGIN SELECT raise(ABORT, 'The index has been upgraded. Upgrade this Granary too.'); END
+"""

@@ -20,13 +20,33 @@ from tests.support import brute_force
 from tests.support.indexes import make_item
 from tests.support.postgres import EMPTY, Cluster
 from tests.support.publish import run
-from tests.support.random_searches import random_item
+from tests.support.random_searches import COLLECTIONS, random_item
 from tests.support.reading import WITHOUT_PRIVILEGE, all_find, read_everything
 
 ITEMS = [random_item(random.Random(number), number) for number in range(60)]
+for item in ITEMS[:7]:
+    item["properties"]["granary:revision"] = "0123456789ab-0"
 SWIR = {"op": "a_contains", "args": [{"property": "x:sensors"}, ["SWIR"]]}
-PUT = "import json, sys; from catalog.index import open_index; "
-PUT += "open_index(sys.argv[1]).put_items(json.loads(sys.argv[2]))"
+PUT_TWICE = """
+import json, sys
+from catalog.index import open_index
+index, items = open_index(sys.argv[1]), json.loads(sys.argv[2])
+index.put_items(items)
+print(flush=True)
+sys.stdin.read()
+index.put_items(items)
+"""
+
+
+@contextmanager
+def left_running(release, location):
+    """The release fills the index. After the block it must find that it may write no more."""
+    command = [sys.executable, "-P", "-c", PUT_TWICE, location, json.dumps(ITEMS)]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, env=release.variables, text=True, **pipes) as process:
+        assert process.stdout.readline(), process.stderr.read()
+        yield
+        assert "Upgrade this Granary too" in process.communicate()[1]
 
 
 @contextmanager
@@ -109,11 +129,11 @@ def check_upgraded(index):
     with index.counts(Search(filter=SWIR)) as counts:
         assert counts.total() == len(expected)
     assert all(map(index.is_searchable, ITEMS))
+    assert len(list(index.matching_keys(COLLECTIONS, "granary:conversion < 2"))) == 7
 
 
 def test_the_releases_file_is_upgraded(release, tmp_path):
-    release.python("-c", PUT, tmp_path / "index", json.dumps(ITEMS))
-    with open_index(tmp_path / "index") as index:
+    with left_running(release, tmp_path / "index"), open_index(tmp_path / "index") as index:
         check_upgraded(index)
 
 
@@ -126,8 +146,7 @@ def test_the_releases_database_is_read_as_it_is_until_its_owner_upgrades_it(
         release.granary("ingest", tmp_path / "in")
         use(address := reader(url))
         assert read_everything(tmp_path / "export") == all_find(1)
-        release.python("-c", PUT, url, json.dumps(ITEMS))
-        with open_index(address) as index, closing(Ledger(address)) as ledger:
+        with left_running(release, url), open_index(address) as index, closing(Ledger(address)) as ledger:
             with pytest.raises(OldIndex, match="run `granary verify --quick`"):
                 index.search(Search(filter=SWIR))
             with pytest.raises(UsageError, match="earlier release"):
