@@ -44,6 +44,7 @@ nav:
       - docs/reference/operations.md
       - docs/reference/upkeep.md
       - docs/reference/buckets.md
+      - docs/reference/databases.md
       - docs/reference/deployment.md
       - docs/reference/adding-a-mission.md
       - docs/reference/mission-names.md
