@@ -1,15 +1,19 @@
 """Seeded damage to each format, through the real pipeline: `python -m benchmarks.mutations`.
 
-Each product must end published, or refused with a sentence. A fault that would be retried is wrong.
+Each product must be refused with a sentence, or be published where and when its undamaged twin is, or carry
+a warning that its twin has not. A fault that would be retried is wrong.
 """
 
 import argparse
+import json
 import random
+import shutil
 import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
 
+from benchmarks.displacement import displacement
 from flows.holdings import Holdings
 from flows.operations.status import status
 from flows.operations.verify import verify
@@ -18,7 +22,10 @@ from flows.publish.ingestion import ingest_sources
 from flows.settings import Settings
 from ingest.samples import sample_writers
 
-KINDS = ("published", "refused", "refused in a library's words", "crash contained", "time limit", "wrong")
+KINDS = (
+    *("published", "refused", "refused in a library's words", "crash contained", "time limit"),
+    *("moved, with a warning", "wrong"),
+)
 _EXTREMES = (
     b"\xff\xff\xff\xff",
     b"\x7f\xff\xff\xff",
@@ -71,32 +78,58 @@ def kind_of(outcomes: list[Outcome]) -> str:
     return "refused" if errors else "wrong"
 
 
-def run(mission: str, count: int, seed: int, folder: Path) -> tuple[Counter[str], list[Outcome]]:
-    """How the products ended, and every refusal."""
+def run(mission: str, count: int, seed: int, folder: Path) -> tuple[Counter[str], list[Outcome], list[str]]:
+    """How the products ended, every refusal, and how each silently moved product has moved."""
     chance = random.Random(f"{mission} {seed}")
-    landing = folder.resolve() / "landing"
+    damaged, sound = folder.resolve() / "damaged", folder.resolve() / "sound"
     for number in range(count):
-        (own := landing / str(number)).mkdir(parents=True)
+        (own := damaged / "landing" / str(number)).mkdir(parents=True)
         files = sample_writers()[mission].write_small(own, number)
+        shutil.copytree(own, sound / "landing" / str(number))
         victim = files[0] if chance.random() < 0.5 else chance.choice(files)
         victim.write_bytes(mutate(victim.read_bytes(), chance))
-    settings = Settings.resolve(
+    outcomes = _ingest(damaged, list(range(count)))
+    kinds = {number: kind_of(found) for number, found in outcomes.items()}
+    moves = []
+    for number, twins in _ingest(sound, [each for each in kinds if kinds[each] == "published"]).items():
+        for item in _items(outcomes[number]):
+            pairs = [(displacement(twin, item), twin) for twin in _items(twins)]
+            if all(move for move, _ in pairs):
+                move, twin = pairs[0]
+                is_warned = bool(_warnings(item) - _warnings(twin))
+                kinds[number] = "moved, with a warning" if is_warned and kinds[number] != "wrong" else "wrong"
+                moves += [] if is_warned else [f"{mission} {number}, {item['id']}: {move}, with no warning."]
+    with Holdings(_settings(damaged)) as holdings:
+        for retrying in status(holdings.ledger, limit=count)["retrying"]:
+            kinds[_number(damaged, retrying["source"])] = "wrong"
+        tally = Counter(kinds.values())
+        tally["wrong"] += len(verify(holdings).differences)
+    return tally, [outcome for found in outcomes.values() for outcome in found if outcome.error], moves
+
+
+def _settings(folder: Path) -> Settings:
+    return Settings.resolve(
         home=folder / "home", store=folder / "store", catalog=folder / "index", timeout=30
     )
 
-    def number_of(source: str) -> str:
-        return Path(source).relative_to(landing).parts[0]
 
-    outcomes: dict[str, list[Outcome]] = {str(number): [] for number in range(count)}
-    for outcome in ingest_sources([landing], settings):
-        outcomes[number_of(outcome.source)].append(outcome)
-    kinds = {name: kind_of(found) for name, found in outcomes.items()}
-    with Holdings(settings) as holdings:
-        for retrying in status(holdings.ledger, limit=count)["retrying"]:
-            kinds[number_of(retrying["source"])] = "wrong"
-        tally = Counter(kinds.values())
-        tally["wrong"] += len(verify(holdings).differences)
-    return tally, [outcome for found in outcomes.values() for outcome in found if outcome.error]
+def _number(folder: Path, source: str) -> int:
+    return int(Path(source).relative_to(folder / "landing").parts[0])
+
+
+def _ingest(folder: Path, numbers: list[int]) -> dict[int, list[Outcome]]:
+    outcomes: dict[int, list[Outcome]] = {number: [] for number in numbers}
+    for outcome in ingest_sources([folder / "landing" / str(each) for each in numbers], _settings(folder)):
+        outcomes[_number(folder, outcome.source)].append(outcome)
+    return outcomes
+
+
+def _items(outcomes: list[Outcome]) -> list[dict]:
+    return [json.loads(Path(outcome.item).read_text()) for outcome in outcomes if outcome.item]
+
+
+def _warnings(item: dict) -> set[str]:
+    return set(item["properties"].get("granary:warnings", ()))
 
 
 def main() -> int:
@@ -109,8 +142,8 @@ def main() -> int:
     wrong = 0
     for mission in options.missions:
         with tempfile.TemporaryDirectory() as folder:
-            tally, refusals = run(mission, options.count, options.seed, Path(folder))
-        print(*(refusal.error for refusal in refusals), sep="\n", file=sys.stderr)
+            tally, refusals, moves = run(mission, options.count, options.seed, Path(folder))
+        print(*(refusal.error for refusal in refusals), *moves, sep="\n", file=sys.stderr)
         print(f"| {mission} | {' | '.join(str(tally[kind]) for kind in KINDS)} |", flush=True)
         wrong += tally["wrong"]
     return 1 if wrong else 0
