@@ -5,6 +5,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
+from catalog.index.base import DamagedEntry
 from catalog.stac.versions import with_versions
 from catalog.stored import agreement, records
 from catalog.stored.documents import Held, Stored, is_later
@@ -13,7 +14,6 @@ from flows.copies import extents, salvage
 from flows.holdings import Holdings
 from flows.ledger import absences, products
 from flows.ledger.database import Session
-from ingest.errors import GranaryError, TransientError, UsageError
 
 Json = dict[str, Any]
 Key = tuple[str, str]
@@ -98,12 +98,9 @@ def unlinked(item: Json) -> Json:
 
 
 def _indexed(holdings: Holdings, key: Key) -> Json | None:
-    index = holdings.index
     try:
-        item = index.get_item(*key)
-    except (TransientError, UsageError):
-        raise
-    except GranaryError:
+        item = holdings.index.get_item(*key)
+    except DamagedEntry:
         return {}
     return item if item is None or agreement.is_item(item, *key) else {}
 

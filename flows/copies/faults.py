@@ -1,6 +1,7 @@
 """How an item's copies differ from the good one, in sentences that end with the remedy."""
 
 import shlex
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ from flows.ledger.database import Session
 Json = dict[str, Any]
 
 REINDEX = "Run `granary reindex`."
+_COMMIT_SECONDS = 2
 
 
 def diagnose(holdings: Holdings, key: Key, *, needs_record: bool) -> tuple[Copies, list[str]]:
@@ -25,6 +27,8 @@ def diagnose(holdings: Holdings, key: Key, *, needs_record: bool) -> tuple[Copie
         copies = examine(holdings, session, key, thorough=True)
         if not _faults(holdings, session, copies, needs_record):
             return copies, []
+    if not database.can_lock and holdings.ledger.leases.tokens():
+        time.sleep(_COMMIT_SECONDS)
     with database.transaction() as session:
         lock_item(session, *key)
         if copies.held:
@@ -101,6 +105,8 @@ def _of_live(holdings: Holdings, session: Session, copies: Copies) -> Iterator[s
         yield "the index lacks it"
     elif found := flaw(copies.indexed):
         yield f"the index differs from the store: its copy {found}"
+    elif not holdings.index.is_searchable(copies.indexed):
+        yield "the index differs from the store: searches see other values"
     if copies.revision is None:
         yield "the ledger lacks it"
     elif copies.revision != receipt.revision or item_id not in history:
