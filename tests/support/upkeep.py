@@ -7,15 +7,25 @@ import os
 import re
 import shutil
 import subprocess
+from unittest import mock
 
 import pytest
 
+from catalog.index.base import Index
+from flows.ledger import absences, products
 from granary.cli import main
+from ingest.store.local import LocalStore
 from tests.support.commands import COMMAND
 
+_WRITES = (
+    *((absences, "note"), (products, "forget"), (products, "record")),
+    *((LocalStore, "write"), (LocalStore, "delete")),
+    *((Index, "put_items"), (Index, "delete_item"), (Index, "put_collection")),
+)
 
-def command(settings, *arguments):
-    """The exit status and the JSON that a command prints, or what it says if it is refused."""
+
+def printed(settings, *arguments):
+    """The exit status of a command, each line of JSON that it prints, and what it says besides."""
     places = ("--home", settings.home, "--store", settings.store, "--catalog", settings.catalog)
     output, errors, variables = io.StringIO(), io.StringIO(), dict(os.environ)
     try:
@@ -24,7 +34,39 @@ def command(settings, *arguments):
     finally:
         os.environ.clear()
         os.environ.update(variables)
-    return status, json.loads(output.getvalue()) if output.getvalue() else errors.getvalue()
+    text = output.getvalue()
+    lines = [text] if text.startswith("{\n") else text.splitlines()
+    return status, list(map(json.loads, lines)), errors.getvalue()
+
+
+def command(settings, *arguments):
+    """The exit status and the JSON that a command prints, or what it says if it is refused."""
+    status, lines, errors = printed(settings, *arguments)
+    return status, lines[0] if lines else errors
+
+
+class Killed(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def killed_after(writes):
+    """Ends the block after that many writes to store, index or ledger. Gives a list of those that it saw."""
+    seen = []
+
+    def mortal(step):
+        def wrapped(*given, **named):
+            if len(seen) >= writes:
+                raise Killed
+            seen.append(step.__name__)
+            return step(*given, **named)
+
+        return wrapped
+
+    with contextlib.ExitStack() as stack, contextlib.suppress(Killed):
+        for owner, name in _WRITES:
+            stack.enter_context(mock.patch.object(owner, name, mortal(getattr(owner, name))))
+        yield seen
 
 
 def differences(settings):

@@ -1,17 +1,14 @@
 import itertools
 import json
 import shutil
-from contextlib import suppress
 
 import pytest
 
 from catalog.index.base import Index
 from flows.holdings import Holdings
-from flows.ledger import absences, products
 from flows.publish import staging
-from ingest.store.local import LocalStore
 from tests.support.publish import run, settings_in
-from tests.support.upkeep import command, contents, differences, flip_a_bit, lose_database
+from tests.support.upkeep import command, contents, differences, flip_a_bit, killed_after, lose_database
 
 
 def deliver(toy, folder):
@@ -122,37 +119,12 @@ def test_only_force_brings_it_back(filled, tmp_path, mishap):
     assert (differences(filled), command(filled, "status")[1]["removed"]) == ([], [])
 
 
-class Killed(BaseException):
-    pass
-
-
-STEPS = (
-    *((absences, "note"), (products, "forget"), (LocalStore, "write"), (LocalStore, "delete")),
-    *((Index, "put_items"), (Index, "delete_item"), (Index, "put_collection")),
-)
-
-
-def test_killed_at_any_step_it_serves_no_item_without_assets_and_the_next_run_finishes(
-    filled, tmp_path, monkeypatch
-):
-    countdown, arguments = [-1], ("remove", "--collection", "toy", "--filter", "eo:cloud_cover > 50")
-
-    def mortal(step):
-        def wrapped(*given):
-            step(*given)
-            countdown[0] -= 1
-            if countdown[0] == 0:
-                raise Killed
-
-        return wrapped
-
-    for owner, name in STEPS:
-        monkeypatch.setattr(owner, name, mortal(getattr(owner, name)))
+def test_killed_at_any_step_it_serves_no_item_without_assets_and_the_next_run_finishes(filled, tmp_path):
+    arguments = ("remove", "--collection", "toy", "--filter", "eo:cloud_cover > 50")
     for moment in itertools.count(1):
-        countdown[0] = moment
-        with suppress(Killed):
+        with killed_after(moment) as writes:
             command(filled, *arguments)
-        if countdown[0] > 0:
+        if len(writes) < moment:
             break
         command(filled, "prune", "--grace", 0)
         for name, item in catalog(filled)[0].items():

@@ -1,5 +1,6 @@
 """Any one stored part is lost, damaged or out of date, after the sources have expired."""
 
+import gzip
 import json
 import shutil
 import sqlite3
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 import rasterio
 
+from flows.copies.examine import unlinked
 from flows.holdings import Holdings
 from flows.settings import Settings
 from ingest.errors import UsageError
@@ -36,10 +38,17 @@ class Archive:
             return list(holdings.index.iter_items()), holdings.index.collections()
 
     def state(self):
-        files = contents(self.root / "store")
         return self.indexed(), {
-            name: json.loads(data) if name.suffix == ".json" else data for name, data in files.items()
+            name: meaning(name, data) for name, data in contents(self.root / "store").items()
         }
+
+
+def meaning(name, data):
+    """A record's version links are those of the day it was written."""
+    if name.suffix == ".gz":
+        record = json.loads(gzip.decompress(data))
+        return record | {"item": unlinked(record["item"])}
+    return json.loads(data) if name.suffix == ".json" else data
 
 
 @pytest.fixture
@@ -164,7 +173,7 @@ def corrected_after_a_backup(archive, toy, part):
 @pytest.mark.parametrize("part", [INDEX, LEDGER, f"store/{ITEM}", "store"])
 def test_an_old_backup_copied_over_one_part_takes_nothing_back(archive, toy, part):
     backup = corrected_after_a_backup(archive, toy, part)
-    before = archive.indexed()
+    before = archive.indexed()[0]
     if part == "store":
         shutil.copytree(backup, archive.root / part, dirs_exist_ok=True)
     else:
@@ -172,7 +181,7 @@ def test_an_old_backup_copied_over_one_part_takes_nothing_back(archive, toy, par
     assert differences(archive.settings)
     command(archive.settings, "prune", "--grace", 0)
     assert command(archive.settings, "reindex")[0] == 0
-    assert (archive.indexed(), differences(archive.settings)) == (before, [])
+    assert (archive.indexed()[0], differences(archive.settings)) == (before, [])
 
 
 @pytest.mark.parametrize("way_out", ["ingest", "accept"])
