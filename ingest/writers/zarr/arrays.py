@@ -175,8 +175,8 @@ class ArrayWriter:
             span // length for span, length in zip(self.chunking.shard, self.chunking.chunk, strict=True)
         ]
         index = np.full((*counts, 2), _NO_CHUNK, "<u8")
-        # In this order the chunks of a band lie together, for readers that merge adjacent ranges.
-        places = sorted(chunks)
+        # In this order the chunks of a spectrum lie together, and one request fetches them all.
+        places = sorted(chunks, key=lambda place: (place[-2:], place[:-2]))
         offset = 0
         for place in places:
             index[place] = offset, len(chunks[place])

@@ -9,7 +9,8 @@ SHARD_BYTES = 32 << 20
 STRIP_BYTES = 96 << 20
 STRIP_ROWS = 512
 CUBE_CHUNK_BANDS = 4
-CUBE_SHARD_BANDS = 48
+CUBE_SHARD_BANDS = 96
+CUBE_SHARD_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,12 @@ def plan_chunking(shape: Sequence[int], item_size: int, *, is_image: bool) -> Ch
 
     counts = [math.ceil(side / length) for side, length in zip(sides, chunk, strict=True)]
     if is_cube:
-        # Readers fetch shards side by side but a shard's chunks in turn, so a spectrum spans a few shards.
+        # A spectrum costs two requests a shard. And newer zarr-python reads across gaps of up to 1 MiB, so
+        # with fewer bands between one band's chunks it would fetch the whole shard for that band.
         counts[-3] = _even_share(counts[-3], CUBE_SHARD_BANDS // CUBE_CHUNK_BANDS)
     # A row of shards is held until it is complete, so it too must stay within the size of a strip.
     counts[axis] = _even_share(counts[axis], STRIP_BYTES // (row_bytes * chunk[axis]))
-    room = SHARD_BYTES // (math.prod(chunk) * item_size)
+    room = (CUBE_SHARD_BYTES if is_cube else SHARD_BYTES) // (math.prod(chunk) * item_size)
     for shrinking in (axis, *range(len(sides))):
         counts[shrinking] = _even_share(counts[shrinking], room // (math.prod(counts) // counts[shrinking]))
     shard = tuple(count * length for count, length in zip(counts, chunk, strict=True))

@@ -27,15 +27,25 @@ def stored_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def put_documents(documents: Mapping[str, Document], put: Put) -> None:
-    """Put each node's document by its path. The root's, at "", comes last and repeats all the others."""
-    members = {}
+    """Put each node's document by its path. The root's, at "", comes last.
+
+    A group's repeats all those below it, so that any group opens from a server that cannot list.
+    """
     # zarr-python loses members unless the children of each group are listed together.
-    for path in sorted(filter(None, documents), key=lambda path: (path.count("/"), path.rpartition("/")[0])):
-        document = documents[path]
-        put(f"{path}/zarr.json", _encode(document))
-        # Without this mark, readers try to list a group that has no members.
-        members[path] = _consolidated(document, {}) if document["node_type"] == "group" else document
-    put("zarr.json", _encode(_consolidated(documents[""], members)))
+    paths = sorted(filter(None, documents), key=lambda path: (path.count("/"), path.rpartition("/")[0]))
+    for path in [*paths, ""]:
+        document, prefix = documents[path], f"{path}/" if path else ""
+        if document["node_type"] == "group":
+            below = (each for each in paths if each.startswith(prefix))
+            document = _consolidated(
+                document, {each[len(prefix) :]: _member(documents[each]) for each in below}
+            )
+        put(f"{prefix}zarr.json", _encode(document))
+
+
+def _member(document: Document) -> Document:
+    # Without this mark, readers try to list a group that has no members.
+    return _consolidated(document, {}) if document["node_type"] == "group" else document
 
 
 def _consolidated(group: Document, members: dict[str, Document]) -> Document:
