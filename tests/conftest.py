@@ -31,6 +31,7 @@ os.environ.update(
 
 pytest_plugins = [
     "tests.support.fixtures",
+    "tests.support.marked",
     "tests.support.postgres",
     "tests.support.release",
     "tests.support.s3",

@@ -40,11 +40,15 @@ class PixelIndex(xr.Index):
         self._axes, self._mapping, self._has_moved = axes, mapping, has_moved
 
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> dict[Any, xr.Variable]:
+        # Each spans the image, as rioxarray needs in order to reproject it, and is a view that takes no memory.
+        dimensions = [axis.dimension for axis in self._axes if axis.pixels.ndim]
+        shape = [axis.pixels.size for axis in self._axes if axis.pixels.ndim]
+        planes = np.meshgrid(*(axis.pixels for axis in self._axes), indexing="ij", copy=False)
         made = {
             axis.coordinate: xr.Variable(
-                (axis.dimension,) * axis.pixels.ndim, axis.pixels, {"long_name": f"{word} in the whole image"}
+                dimensions, plane.reshape(shape), {"long_name": f"{word} in the whole image"}
             )
-            for axis, word in zip(self._axes, ("row", "column"), strict=True)
+            for axis, plane, word in zip(self._axes, planes, ("row", "column"), strict=True)
         }
         # Only once: a later copy must keep what others, such as rioxarray, write into the grid mapping.
         if self._has_moved:

@@ -105,9 +105,12 @@ class Source:
         """One band, or all those of an asset that has several."""
         if of_asset := [band for band in self.bands if name in (band.asset, band.cube)]:
             return [band for band in of_asset if band in self._measured_set] or of_asset
+        is_spectrometer = len(self.measured) >= _SPECTROMETER_BANDS
+        if name == "cube" and is_spectrometer:
+            return list(self.measured)
         named = [band for band in self.bands if band.is_data and name in (band.name, band.common_name)]
         wavelength = parse_wavelength(name)
-        if wavelength is None and len(self.measured) >= _SPECTROMETER_BANDS:
+        if wavelength is None and is_spectrometer:
             wavelength = _COMMON_NAMES.get(name)
         if found := named[:1] or (nearest(self.measured, wavelength) if wavelength else []):
             return found
