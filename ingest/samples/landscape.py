@@ -76,8 +76,9 @@ class Ground:
 
 
 def solar_irradiance(wavelength: float) -> float:
-    """In W m-2 um-1, of a black body as hot and as wide as the Sun."""
-    return float(_planck(wavelength, np.array(5778, np.float32))) * 6.8e-5
+    """In W m-2 um-1, of a black body as hot and as wide as the Sun, raised to ASTER's shortwave values."""
+    excess = float(np.interp(wavelength, (1.0, 1.65, 2.2, 2.5), (1, 1.2, 1.1, 1.05)))
+    return float(_planck(wavelength, np.array(5778, np.float32))) * 6.8e-5 * excess
 
 
 def survey(longitude: ArrayLike, latitude: ArrayLike, cloud_cover: float = 0.0, seed: int = 0) -> Ground:
