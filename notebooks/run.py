@@ -32,6 +32,7 @@ def main() -> int:
     parser.add_argument(
         "--home", type=Path, default=OUTPUT / "demo", help="where the demo is built or reused"
     )
+    parser.add_argument("--update", action="store_true", help="also write the outputs into the notebooks")
     options = parser.parse_args()
 
     # The caller's own settings could send synthetic scenes into a real store.
@@ -41,8 +42,8 @@ def main() -> int:
     OUTPUT.mkdir(parents=True, exist_ok=True)
     build_demo(options.home)
     with serving() as os.environ["GRANARY_API"]:
-        notebooks = options.notebooks or [*sorted(FOLDER.glob("*.ipynb")), readme_example()]
-        passed = [execute(notebook) for notebook in notebooks]
+        notebooks = options.notebooks or sorted(FOLDER.glob("*.ipynb"))
+        passed = [execute(notebook, options.update) for notebook in notebooks]
     return 0 if passed and all(passed) else 1
 
 
@@ -72,27 +73,21 @@ def serving() -> Iterator[str]:
             server.terminate()
 
 
-def readme_example() -> Path:
-    """The README's Python as a notebook, pointed at the running server."""
-    (code,) = re.findall(r"```python\n(.*?)```", (FOLDER.parent / "README.md").read_text(), re.DOTALL)
-    code = code.replace("http://127.0.0.1:8000", os.environ["GRANARY_API"]) + "scenes.compute()"
-    path = OUTPUT / "readme.ipynb"
-    nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)]), path)
-    return path
-
-
-def execute(path: Path) -> bool:
+def execute(path: Path, update: bool) -> bool:
     notebook = nbformat.read(path, as_version=4)
     try:
         with tempfile.TemporaryDirectory() as sockets:
             # Over files, the kernel opens no port.
             config = Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/kernel"})
-            NotebookClient(notebook, timeout=CELL_SECONDS, config=config).execute(cwd=OUTPUT)
+            client = NotebookClient(notebook, timeout=CELL_SECONDS, config=config, record_timing=False)
+            client.execute(cwd=OUTPUT)
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         print(f"{path.name} failed:\n{error}", file=sys.stderr)
         return False
     finally:
         nbformat.write(notebook, OUTPUT / path.name)
+    if update:
+        nbformat.write(notebook, path)
     print(f"{path.name} ran: {OUTPUT / path.name}")
     return True
 

@@ -14,8 +14,11 @@ NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 
 
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.name)
-def test_a_notebook_is_kept_without_outputs(path):
-    assert not any(cell.get("outputs") for cell in json.loads(path.read_text())["cells"])
+def test_a_notebook_is_kept_small_with_its_pictures_and_no_warning(path):
+    outputs = [each for cell in json.loads(path.read_text())["cells"] for each in cell.get("outputs", ())]
+    assert any(kind.startswith("image/") for each in outputs for kind in each.get("data", ()))
+    assert not any(each["output_type"] == "error" or each.get("name") == "stderr" for each in outputs)
+    assert path.stat().st_size < 150_000
 
 
 def test_a_failing_notebook_fails_the_run_and_the_others_still_reach_the_api(tmp_path):
