@@ -32,6 +32,8 @@ nav:
   - README.md
   - Recipes:
       - docs/recipes/mirror-aster.md
+      - docs/recipes/clear-mosaic.md
+      - docs/recipes/spectra-and-series.md
       - docs/recipes/run-unattended.md
   - Reference:
       - docs/reference/commands.md
