@@ -6,7 +6,7 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks.ingest import cubes_and_swaths, l1t, overheads, reading
+from benchmarks.ingest import cubes_and_swaths, l1t, loading, overheads, reading
 from benchmarks.ingest.measure import Bench
 from benchmarks.search import speed, writers
 
@@ -23,6 +23,7 @@ PARTS = {
     "help": overheads.help_text,
     "growth": overheads.growth,
     "reading": reading.reading,
+    "load": loading.load,
     "search": speed.against_stock,
     "million": speed.a_million,
     "index-writers": writers.writers,

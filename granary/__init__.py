@@ -1,6 +1,12 @@
 """Granary's Python interface: load, sample, open and ingest ASTER, HISUI, GOSAT-2 and AVNIR products.
 
-The names in `__all__` are public, and nothing else is.
+The names in `__all__` are public, and nothing else is. Their examples run against `granary demo`, after this:
+
+```python
+import granary, pystac_client
+
+catalog = pystac_client.Client.open("http://127.0.0.1:8000")
+```
 """
 
 from importlib import import_module

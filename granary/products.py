@@ -22,11 +22,26 @@ _READERS = threading.RLock()
 
 
 def open_product(source: str | os.PathLike[str], *, id: str | None = None) -> xr.DataTree:
-    """Open a product without ingesting it. The tree has a child for each array asset that it would get.
+    """Open a product's arrays without ingesting it. Values are as stored, and are read when they are used.
 
-    `source` is one of its files, its folder, an archive or an s3:// address. Where that holds several
-    products, `id` picks one. Values are as stored, and are read when they are used. Close the tree, or use
-    it in a `with` statement, to release its files.
+    Args:
+        source: One of its files, its folder, an archive or an s3:// address.
+        id: The product to open, where `source` holds several.
+
+    Returns:
+        A tree with a child for each array asset that the product would get. Close it, or use it in a `with`
+        statement, to release its files.
+
+    Raises:
+        ProductError: A file is missing, damaged or not a product.
+        UsageError: `source` holds several products, and `id` does not pick one.
+
+    Example:
+        ```python
+        folder = "granary-data/landing/aster"
+        with granary.open_product(f"{folder}/AST_L1B_00307202003013149_20150601171547_16472.hdf") as scene:
+            red = granary.reflectance(scene["B02"])
+        ```
     """
     files = _OpenFiles(os.fspath(source))
     try:

@@ -6,15 +6,42 @@ from pathlib import PurePath
 
 
 class GranaryError(Exception):
-    """The base of the tree. The message is a sentence for the user."""
+    """The base of every error that Granary raises on purpose. The message is a sentence for the user.
+
+    Example:
+        ```python
+        try:
+            granary.open_item("no-such-item.json")
+        except granary.GranaryError as error:
+            print(error)
+        ```
+    """
 
 
 class UsageError(GranaryError):
-    """A setting or argument cannot work. The message says what to change."""
+    """A setting or argument cannot work. The message says what to change.
+
+    Example:
+        ```python
+        try:
+            granary.load(catalog.search(collections="aster-l1b"), "B99")
+        except granary.UsageError as error:
+            print(error)  # It lists the bands that there are.
+        ```
+    """
 
 
 class TransientError(GranaryError):
-    """A fault of the surroundings, such as a timeout or a full disk. A later try may succeed."""
+    """A fault of the surroundings, such as a timeout or a full disk. A later try may succeed.
+
+    Example:
+        ```python
+        try:
+            scenes = granary.load(catalog.search(collections="aster-l1b"), "B13")
+        except granary.TransientError as error:
+            print(f"Try again later. {error}")
+        ```
+    """
 
 
 class OutOfMemory(TransientError):
@@ -29,7 +56,23 @@ class Stopped(GranaryError):
 
 
 class ProductError(GranaryError):
-    """A file cannot be published as it is."""
+    """A file cannot be published as it is.
+
+    Attributes:
+        file: Its name, without the folder.
+        cause: What is wrong with it.
+
+    Example:
+        ```python
+        from pathlib import Path
+
+        Path("AST_L1T_cut.hdf").write_text("Not HDF")
+        try:
+            granary.open_product("AST_L1T_cut.hdf")
+        except granary.ProductError as error:
+            print(error.file, error.cause)
+        ```
+    """
 
     def __init__(self, file: str | PathLike[str], cause: str) -> None:
         # Only the name: the folder may be a scratch copy that the user never saw.

@@ -19,9 +19,23 @@ _KEPT = ("wavelength", "bandwidth", "solar_irradiance", "grid_mapping", "zarr_co
 
 
 def radiance(image: Image) -> xr.DataArray:
-    """At-sensor spectral radiance in W m-2 sr-1 um-1, with NaN for fill, bad and saturated pixels.
+    """Give at-sensor spectral radiance in W m-2 sr-1 um-1.
 
-    `image` is a band or a cube from `open_product` or `open_item`, any selection of one, or its node.
+    Args:
+        image: A band or a cube from `open_product` or `open_item`, any selection of one, or a node that
+            holds just one. A Dask array stays lazy. Any other is read at once, so select first.
+
+    Returns:
+        `float32` values with the image's coordinates, and NaN for fill, bad and saturated pixels.
+
+    Raises:
+        UsageError: The image has no known scale to radiance.
+
+    Example:
+        ```python
+        scene = granary.open_item(next(catalog.search(collections="aster-l1b").items()))
+        corner = granary.radiance(scene["B02/B02"][:100, :100])
+        ```
     """
     array = the_image(image, _SCALING, "image")
     attributes = array.attrs
@@ -53,10 +67,28 @@ def radiance(image: Image) -> xr.DataArray:
 def reflectance(
     image: Image, *, sun_elevation: float | None = None, solar_irradiance: float | None = None
 ) -> xr.DataArray:
-    """Top-of-atmosphere reflectance, π L d² / (E sin(elevation)), masked like `radiance`.
+    """Give top-of-atmosphere reflectance, π L d² / (E sin(elevation)).
 
-    The Sun's elevation, in degrees, and the band's irradiance at one astronomical unit, in W m-2 um-1,
-    are the product's unless they are given. The Sun's distance follows from the time of acquisition.
+    The Sun's distance d follows from the time of acquisition.
+
+    Args:
+        image: A band or a cube from `open_product` or `open_item`, any selection of one, or a node that
+            holds just one. A Dask array stays lazy. Any other is read at once, so select first.
+        sun_elevation: In degrees, in place of the product's.
+        solar_irradiance: E at one astronomical unit, in W m-2 um-1, in place of the band's.
+
+    Returns:
+        `float32` values with the image's coordinates, and NaN for fill, bad and saturated pixels.
+
+    Raises:
+        UsageError: The scale, the irradiance or the Sun's elevation is unknown, or the Sun is below the
+            horizon.
+
+    Example:
+        ```python
+        scene = granary.open_item(next(catalog.search(collections="hisui-l1g").items()))
+        spectrum = granary.reflectance(scene["cube/dn"].isel(y=200, x=300))
+        ```
     """
     light = radiance(image)
     elevation = (
@@ -73,9 +105,25 @@ def reflectance(
 
 
 def brightness_temperature(image: Image, *, wavelength: float | None = None) -> xr.DataArray:
-    """At-sensor brightness temperature in kelvins, masked like `radiance` and where that is not positive.
+    """Give at-sensor brightness temperature in kelvins, by inverting Planck's law at one wavelength.
 
-    It inverts Planck's law at one wavelength, in micrometres: the band's centre, unless one is given.
+    Args:
+        image: A band or a cube from `open_product` or `open_item`, any selection of one, or a node that
+            holds just one. A Dask array stays lazy. Any other is read at once, so select first.
+        wavelength: In micrometres, in place of the band's own.
+
+    Returns:
+        `float32` values with the image's coordinates. They are NaN for fill, bad and saturated pixels, and
+        where the radiance is not positive.
+
+    Raises:
+        UsageError: The band is not thermal, or has no known scale to radiance.
+
+    Example:
+        ```python
+        scene = granary.open_item(next(catalog.search(collections="aster-l1b").items()))
+        celsius = granary.brightness_temperature(scene["B13"]) - 273.15
+        ```
     """
     light = radiance(image)
     centre = _known(light, "wavelength") if wavelength is None else wavelength

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any
 from uuid import uuid4
 
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 
 _SURVEY_SIDE = 1024
 _READER = "granary:reader"
+FUSER = f"{__name__}.fuse"
 
 
 @dataclass(frozen=True)
@@ -43,30 +45,80 @@ class Reader:
     readings: Sequence[Reading | None]
     resampling: str | None
     overviews: bool | None
+    is_first: bool
+    """No other scene of its group comes before it."""
+    fuser: str | None
+    """The name of the user's function for merging scenes."""
 
     def read(
         self, cfg: RasterLoadParams, dst_geobox: GeoBox, *, dst: Any = None, selection: Any = None
-    ) -> tuple[Window, np.ndarray]:
+    ) -> tuple[Window, "_Layer"]:
         planes = self.readings[selection or slice(None)]
-        present = [reading for reading in planes if reading]
-        depth = (len(planes),) if cfg.extra_dims else ()
-        nothing = np.s_[0:0, 0:0], np.empty((*depth, 0, 0), cfg.dtype)
-        if not present:
-            return nothing
         grid = as_grid(dst_geobox)
+        grids = [reading.band.image.grid for reading in planes if reading and reading.band.image.grid]
+        part = part_touched(grid, grids) or np.s_[0:0, 0:0]
+        return part, _Layer(self, planes, cut(grid, part), cfg)
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """What odc-stac takes for an array. It is read only by `fuse`, which is told where the result lies."""
+
+    reader: Reader
+    planes: Sequence[Reading | None]
+    grid: Grid
+    cfg: RasterLoadParams
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.planes), *self.grid.shape) if self.cfg.extra_dims else self.grid.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def paint(self, out: np.ndarray) -> None:
+        """`out` is all fill."""
+        reader, cube = self.reader, out if self.cfg.extra_dims else out[np.newaxis]
+        present = [number for number, reading in enumerate(self.planes) if reading]
+        readings = [reading for reading in self.planes if reading]
+        is_direct = out.dtype.kind == "f" and len(present) == len(cube)
         try:
-            values = paint(self.access, present, grid, self.resampling, self.overviews)
+            values = paint(
+                reader.access,
+                readings,
+                self.grid,
+                reader.resampling,
+                reader.overviews,
+                cube if is_direct else None,
+            )
         except TransientError as error:
-            if cfg.fail_on_error:
+            if self.cfg.fail_on_error:
                 raise
             log.warning("%s It is left empty.", error)
-            return nothing
-        if len(present) < len(planes):
-            values, found = np.full((len(planes), *grid.shape), np.nan, values.dtype), values
-            values[[reading is not None for reading in planes]] = found
-        if np.dtype(cfg.dtype).kind != "f":
-            values = np.where(np.isnan(values), cfg.fill_value, values).astype(cfg.dtype)  # type: ignore[arg-type]
-        return np.s_[0 : grid.shape[0], 0 : grid.shape[1]], values if depth else values[0]
+            out[...] = self.fill
+            return
+        if not is_direct:
+            cube[present] = np.where(np.isnan(values), self.fill, values)
+
+    @property
+    def fill(self) -> Any:
+        return np.nan if self.cfg.fill_value is None else self.cfg.fill_value
+
+
+def fuse(result: np.ndarray, layer: _Layer) -> None:
+    """A group's first scene is read straight into the result. A copy would take as long as the reading."""
+    if not result.size:
+        return
+    if layer.reader.is_first and not layer.reader.fuser:
+        layer.paint(result)
+        return
+    values = np.full_like(result, layer.fill)
+    layer.paint(values)
+    if layer.reader.fuser:
+        resolve_name(layer.reader.fuser)(result, values)
+    else:
+        np.copyto(result, values, where=np.isnan(result) if np.isnan(layer.fill) else result == layer.fill)
 
 
 class Driver:
@@ -134,7 +186,7 @@ def stand_in(source: Source, readers: Sequence[Reader], place: Grid) -> pystac.I
     return pystac.Item(source.id, None, None, source.time, {}, stac_extensions=[SCHEMA_URI], assets=assets)
 
 
-def part_touched(target: Grid, grids: Sequence[Grid]) -> Grid | None:
+def part_touched(target: Grid, grids: Sequence[Grid]) -> Window | None:
     """A part of the target that holds all of it that these grids meet."""
     step = math.ceil(max(target.shape) / _SURVEY_SIDE)
     rows, columns = (math.ceil(side / step) for side in target.shape)
@@ -146,4 +198,4 @@ def part_touched(target: Grid, grids: Sequence[Grid]) -> Grid | None:
         slice(step * min(side.start for side in sides), min(step * max(side.stop for side in sides), size))
         for sides, size in zip(zip(*parts, strict=True), target.shape, strict=True)
     )
-    return cut(target, (down, across))
+    return down, across

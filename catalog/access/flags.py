@@ -17,18 +17,46 @@ NO_CODE = -1
 
 
 def decode_flags(flags: Flags) -> xr.Dataset:
-    """A variable for each field of a flag word, holding the field's codes, and -1 where the word is fill.
+    """Split a flag word into its named fields.
 
-    Each variable's `flag_values` and `flag_meanings` name its codes.
+    Args:
+        flags: An array of flag words from `open_product`, `open_item` or `load`, or a node with just one.
+
+    Returns:
+        A variable for each field, holding the field's codes, and -1 where the word is fill. Each variable's
+        `flag_values` and `flag_meanings` name its codes.
+
+    Raises:
+        UsageError: The array has no named flags.
+
+    Example:
+        ```python
+        scene = granary.open_item(next(catalog.search(collections="hisui-l1g").items()))
+        print(granary.decode_flags(scene["qa"])["cloud"].flag_meanings)
+        ```
     """
     word = _Word(flags)
     return xr.Dataset({name: word.codes(name) for name in word.fields})
 
 
 def flag_mask(flags: Flags, /, **classes: str | Iterable[str]) -> xr.DataArray:
-    """True where every named field is in the class given for it, or in one of the classes. Fill is False.
+    """Find the pixels whose flags are in the given classes.
 
-    For example, `flag_mask(qa, cloud=["ambiguous", "cloud"])`.
+    Args:
+        flags: An array of flag words from `open_product`, `open_item` or `load`, or a node with just one.
+        **classes: For each field to test, the name of a class or a list of them. `decode_flags` shows both.
+
+    Returns:
+        True where every named field is in one of its classes. Fill is False.
+
+    Raises:
+        UsageError: A field or class is unknown. The message lists the known ones.
+
+    Example:
+        ```python
+        scene = granary.open_item(next(catalog.search(collections="hisui-l1g").items()))
+        doubtful = granary.flag_mask(scene["qa"], cloud=["ambiguous", "cloud"])
+        ```
     """
     word = _Word(flags)
     mask = word.is_valid

@@ -34,10 +34,25 @@ _EXTENSION_PREFIXES = ("eo", "raster", "granary", "classification")
 
 
 def open_item(item: pystac.Item | Json | str | os.PathLike[str], *, token: str | None = None) -> xr.DataTree:
-    """Open a published item. The tree has a child for each COG and Zarr asset, like that of `open_product`.
+    """Open a published item's arrays as they are stored. Values are read when they are used.
 
-    `item` is a pystac item, its dictionary, or its path, s3:// address or URL. `token` is sent with every
-    HTTP request, as a bearer token. Values are as stored, and are read when they are used.
+    Args:
+        item: A pystac item, its dictionary, or its path, s3:// address or URL.
+        token: The bearer token of a guarded API. Only the item's own server gets it.
+
+    Returns:
+        A tree with a child for each COG and Zarr asset, like that of `open_product`. The root's attributes
+        are the item's properties. There is nothing to close.
+
+    Raises:
+        UsageError: It is not an item that Granary published, or the server refused the token.
+        TransientError: A store or server did not deliver.
+
+    Example:
+        ```python
+        scene = granary.open_item(next(catalog.search(collections="aster-l1b").items()))
+        counts = scene["B02/B02"][100:200, 100:200].values
+        ```
     """
     access = Access(token)
     document, address = item_document(item, access)

@@ -11,7 +11,7 @@ import pystac
 import xarray as xr
 from odc.geo.geobox import GeoBox
 
-from catalog.access.driver import Driver, Reader, key, part_touched, stand_in
+from catalog.access.driver import FUSER, Driver, Reader, key, part_touched, stand_in
 from catalog.access.request import Choice, Request
 from catalog.access.resampling import check_resampling, cut
 from catalog.access.scenes import Items, current_scenes, recency, warn
@@ -22,11 +22,12 @@ from ingest.cf.georeference import GRID_MAPPING, axis_attributes
 from ingest.errors import UsageError
 from ingest.geometry.grid import Grid
 
-_PASSED_ON = ("chunks", "pool", "progress", "fail_on_error", "fuse_func")
-_OWN = ("resampling", "groupby", "use_overviews", "preserve_original_order")
+_PASSED_ON = ("chunks", "pool", "progress", "fail_on_error")
+_OWN = ("resampling", "groupby", "use_overviews", "preserve_original_order", "fuse_func")
 _ALIASES = {"intersects": "geopolygon", "output_crs": "crs"}
 _CHUNK_SIDE = 2048
 _CHUNK_WAVELENGTHS = 16
+_MOST_THREADS = 8
 
 
 def load(
@@ -69,8 +70,9 @@ def load(
 
     Example:
         ```python
-        search = client.search(collections="aster-l1t", bbox=bbox, filter="eo:cloud_cover < 50")
-        scenes = granary.load(search, ["nir", "red", "green"], mask="cloud", bbox=bbox, resolution=30)
+        area = (138.68, 35.38, 138.76, 35.44)
+        search = catalog.search(collections="aster-l1t", bbox=area, datetime="2006/2007")
+        scenes = granary.load(search, ["nir", "red", "green"], mask="cloud", bbox=area, resolution=30)
         mosaic = scenes.median("time")
         ```
     """
@@ -97,12 +99,14 @@ def load(
         passed["chunks"] = _chunks(passed["chunks"], variables, geobox)
     else:
         _check_memory(variables, max(groups) + 1, geobox)
+        passed.setdefault("pool", min(psutil.cpu_count() or 1, _MOST_THREADS))
     dataset = odc.stac.load(
-        _stand_ins(sources, variables, grids, as_grid(geobox), options),
+        _stand_ins(sources, variables, grids, groups, as_grid(geobox), options),
         geobox=geobox,
         driver=Driver(variables),
         groupby=lambda item, parsed, number: groups[number],
         preserve_original_order=True,
+        fuse_func=FUSER,
         **passed,
     )
     return _labelled(dataset, variables, request, groups, geobox)
@@ -174,23 +178,28 @@ def _stand_ins(
     sources: Sequence[Source],
     variables: Sequence[Stack],
     grids: Sequence[Sequence[Grid]],
+    groups: Sequence[int],
     target: Grid,
     options: Mapping[str, Any],
 ) -> list[pystac.Item]:
-    asked = options.get("resampling")
-    by_name = asked if isinstance(asked, Mapping) else {"*": asked}
-    methods = [by_name.get(stack.name, by_name.get("*")) for stack in variables]
+    def by_variable(option: str) -> list[Any]:
+        by_name = options[option] if isinstance(options.get(option), Mapping) else {"*": options.get(option)}
+        return [by_name.get(stack.name, by_name.get("*")) for stack in variables]
+
+    methods, fusers = by_variable("resampling"), by_variable("fuse_func")
     methods = [method and check_resampling(getattr(method, "name", method)) for method in methods]
     places = [part_touched(target, scene) for scene in grids]
     if any(grids) and not any(places):
         warn("None of the items meets the grid, so all of it is NaN. A bbox is west, south, east and north.")
-    items = []
+    items, overviews = [], options.get("use_overviews")
+    firsts = {group: number for number, group in reversed(list(enumerate(groups)))}
     for number, (source, place) in enumerate(zip(sources, places, strict=True)):
+        is_first = firsts[groups[number]] == number
         readers = [
-            Reader(source.access, stack.readings[number], method, options.get("use_overviews"))
-            for stack, method in zip(variables, methods, strict=True)
+            Reader(source.access, stack.readings[number], method, overviews, is_first, fuser)
+            for stack, method, fuser in zip(variables, methods, fusers, strict=True)
         ]
-        items.append(stand_in(source, readers, place or cut(target, np.s_[0:1, 0:1])))
+        items.append(stand_in(source, readers, cut(target, place or np.s_[0:1, 0:1])))
     return items
 
 

@@ -1,9 +1,10 @@
 """A target grid laid over an image: which part of each meets the other, and where each pixel falls."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,14 +26,16 @@ class Overlay:
     """The least and greatest row, and column, that the part covers in the image."""
     shrink: tuple[float, float]
     """How many of the image's pixels a target pixel spans, down and across."""
-    place: Callable[[], Positions]
+    strips: Callable[[], Iterable[Positions]]
+    """The `centres` from the top, in pieces that fit the processor's cache."""
     is_aligned: bool = False
     """Rows depend only on the target's row, and columns on its column."""
 
     @cached_property
     def centres(self) -> Positions:
         """Of the part's pixels, in the image. If aligned, a column of rows and a row of columns."""
-        return self.place()
+        rows, columns = zip(*self.strips(), strict=True)
+        return np.concatenate(rows), np.concatenate(columns)
 
     def window(self, level: Level, margin: int = 0) -> Window:
         """What to read of a level. It is never empty."""
@@ -71,7 +74,7 @@ def _aligned(target: Grid, image: Grid) -> Overlay | None:
         (part[0], part[1]),
         (extent[0], extent[1]),
         (shrink[0], shrink[1]),
-        lambda: (centres[0][:, np.newaxis], centres[1][np.newaxis]),
+        lambda: [(centres[0][:, np.newaxis], centres[1][np.newaxis])],
         is_aligned=True,
     )
 
@@ -120,7 +123,7 @@ def overlay_by(shape: tuple[int, ...], locate: Locate, target: Grid) -> Overlay 
     if not near.size:
         return None
     extent = (near[0].min() - reach, near[0].max() + reach), (near[1].min() - reach, near[1].max() + reach)
-    return Overlay(part, extent, shrink, lambda: (found[0], found[1]))
+    return Overlay(part, extent, shrink, lambda: [(found[0], found[1])])
 
 
 def _spans(corners: Floats, height: float, width: float) -> tuple[float, float]:
@@ -128,35 +131,33 @@ def _spans(corners: Floats, height: float, width: float) -> tuple[float, float]:
     return float(np.hypot(*down) / height), float(np.hypot(*across) / width)
 
 
-def _interpolate(nodes: Floats, lines: list[Floats], rows: Floats, columns: Floats) -> Positions:
+def _interpolate(nodes: Floats, lines: list[Floats], rows: Floats, columns: Floats) -> Iterator[Positions]:
     wide = np.array([[np.interp(columns, lines[1], line) for line in plane] for plane in nodes])
-    found = np.empty((2, rows.size, columns.size))
-    for cell, (top, bottom) in enumerate(zip(lines[0], lines[0][1:], strict=False)):
-        strip = slice(int(top - lines[0][0]), int(bottom - lines[0][0]))
-        shares = ((rows[strip] - top) / (bottom - top))[:, np.newaxis]
-        np.multiply(shares, (wide[:, cell + 1] - wide[:, cell])[:, np.newaxis], out=found[:, strip])
-        found[:, strip] += wide[:, cell, np.newaxis]
-    return found[0], found[1]
+    for cell, (top, bottom) in enumerate(pairwise(lines[0])):
+        shares = (rows[int(top - lines[0][0]) : int(bottom - lines[0][0]), np.newaxis] - top) / (bottom - top)
+        down, across = (shares * (plane[cell + 1] - plane[cell]) + plane[cell] for plane in wide)
+        yield down, across
 
 
 class Nearest:
     """Picks, from a window of a level, the pixel under the centre of each pixel of an overlay's part."""
 
     def __init__(self, over: Overlay, factors: tuple[float, float], window: Window) -> None:
-        indices, outside = [], []
-        for centres, factor, side in zip(over.centres, factors, window, strict=True):
-            pixels = pixel_of(centres if factor == 1 else centres / factor)
-            pixels -= side.start
-            indices.append(np.clip(pixels, 0, side.stop - side.start - 1))
-            outside.append(indices[-1] != pixels)
         self._outside: list[object]
         if over.is_aligned:
+            (rows, above), (columns, beside) = map(_pixels, over.centres, factors, window)
             self._flat = None
-            self._rows, self._columns = (_as_slice(each.ravel()) for each in indices)
-            self._outside = [np.flatnonzero(outside[0]), (slice(None), np.flatnonzero(outside[1]))]
-        else:
-            self._flat = indices[0] * (window[1].stop - window[1].start) + indices[1]
-            self._outside = [outside[0] | outside[1]]
+            self._rows, self._columns = _as_slice(rows.ravel()), _as_slice(columns.ravel())
+            self._outside = [np.flatnonzero(above), (slice(None), np.flatnonzero(beside))]
+            return
+        shape = [side.stop - side.start for side in over.part]
+        self._flat, outside, top = np.empty(shape, np.intp), np.empty(shape, bool), 0
+        for centres in over.strips():
+            (rows, above), (columns, beside) = map(_pixels, centres, factors, window)
+            strip, top = slice(top, top + len(rows)), top + len(rows)
+            np.add(rows * (window[1].stop - window[1].start), columns, out=self._flat[strip])
+            np.logical_or(above, beside, out=outside[strip])
+        self._outside = [outside]
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         if self._flat is not None:
@@ -168,6 +169,14 @@ class Nearest:
         """Overwrite the pixels whose centres lie beside the image."""
         for outside in self._outside:
             picked[outside] = nothing  # type: ignore[call-overload]
+
+
+def _pixels(centres: Floats, factor: float, side: slice) -> tuple[np.ndarray, np.ndarray]:
+    """Along one axis: the nearest pixel of a window, and whether the centre lies beyond the window."""
+    pixels = pixel_of(centres if factor == 1 else centres / factor)
+    pixels -= side.start
+    inside = np.clip(pixels, 0, side.stop - side.start - 1)
+    return inside, inside != pixels
 
 
 def _as_slice(indices: np.ndarray) -> np.ndarray | slice:

@@ -71,6 +71,13 @@ class Calibration:
             table.take(stored[top : top + step], out=out[top : top + step], mode="wrap")
         return out
 
+    def is_valid(self, counts: np.ndarray) -> np.ndarray:
+        found = np.ones(counts.shape, bool)
+        for value in self.masked:
+            # Against a float, NumPy would first widen every count.
+            found &= counts != (int(value) if float(value).is_integer() else value)
+        return found
+
     def _calculate(self, stored: np.ndarray) -> np.ndarray:
         values = scaled(stored, self.scale, self.offset, self.masked, self.dtype)
         if self.factor is not None:

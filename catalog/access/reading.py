@@ -87,21 +87,22 @@ def paint(
     grid: Grid,
     resampling: str | None = None,
     overviews: bool | None = None,
+    out: np.ndarray | None = None,
 ) -> np.ndarray:
     """Each band is calibrated and masked on its own pixels, and only then resampled.
 
     By default a coarser grid gets the average, and any other the nearest pixel. Flags and swaths always do.
     `overviews` is True for the coarsest that will do, False for none, and None for only those that keep the
-    values right.
+    values right. `out`, which must be all NaN, takes the result.
     """
     method = resampling and check_resampling(resampling)
     dtype = np.result_type("float32", *(reading.calibration.dtype for reading in readings))
-    result = np.empty((len(readings), *grid.shape), dtype)
+    result = np.empty((len(readings), *grid.shape), dtype) if out is None else out
     on_its_grid = cache(partial(overlay, grid))
     shared: dict[Hashable, Any] = {}
     for image, numbers in _by_image(readings):
         over = on_its_grid(image.grid) if image.grid else overlay_by(*placement(access, image), grid)
-        if over is None or over.part != (slice(0, grid.shape[0]), slice(0, grid.shape[1])):
+        if out is None and (over is None or over.part != np.s_[0 : grid.shape[0], 0 : grid.shape[1]]):
             for number in numbers:
                 result[number] = np.nan
         if over is None:
@@ -115,6 +116,8 @@ def paint(
             painter = _Painter(access, own, outputs, level, over, bool(overviews), shared)
             if how == "nearest":
                 painter.pick()
+            elif how == "average" and over.is_aligned:
+                painter.average()
             else:
                 painter.resample(how, cut(grid, over.part))
     return result
@@ -161,14 +164,17 @@ class _Painter:
                 if hidden is not None:
                     out[hidden] = np.nan
 
+    def average(self) -> None:
+        window = self.over.window(self.level)
+        average = self._resampler(Average, window)
+        for batch, stored, cloudy in self._batches(window):
+            for number, plane in zip(batch, stored, strict=True):
+                average(plane, self.readings[number].calibration, cloudy, self.outputs[number])
+
     def resample(self, method: str, target: Grid) -> None:
         shrink = max(1, max(self.over.shrink) / min(self.level.factors))
-        quick: type[Average | Bilinear] | None = None
-        margin = 1 if method == "average" else int(_KERNEL_PIXELS * shrink)
-        if method == "average" and self.over.is_aligned:
-            quick, margin = Average, 0
-        elif method == "bilinear" and (self.overviews or shrink <= _COARSER_FROM):
-            quick, margin = Bilinear, 1
+        quick = method == "bilinear" and (self.overviews or shrink <= _COARSER_FROM)
+        margin = 1 if quick or method == "average" else int(_KERNEL_PIXELS * shrink)
         window = self.over.window(self.level, margin)
         for batch, stored, cloudy in self._batches(window):
             values = np.empty(stored.shape, self.outputs[0].dtype)
@@ -180,7 +186,7 @@ class _Painter:
                 values = warp(values, self._place(window), target, method)
             for number, plane in zip(batch, values, strict=True):
                 if quick:
-                    self._resampler(quick, window)(plane, self.outputs[number])
+                    self._resampler(Bilinear, window)(plane, self.outputs[number])
                 else:
                     self.outputs[number][...] = plane
 

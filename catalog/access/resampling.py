@@ -1,6 +1,7 @@
 """Calibrated values onto another grid, by any method but the nearest pixel. NaN takes no part."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from rasterio.enums import Resampling
@@ -9,6 +10,7 @@ from rasterio.warp import reproject
 
 from catalog.access.images import Window
 from catalog.access.overlay import Nearest, Overlay
+from catalog.access.quantities import Calibration
 from ingest.errors import UsageError
 from ingest.geometry.grid import Floats, Grid
 
@@ -60,16 +62,25 @@ class Average:
             for centres, span, factor, side in zip(over.centres, over.shrink, factors, window, strict=True)
         )
 
-    def __call__(self, values: np.ndarray, out: np.ndarray) -> None:
+    def __call__(
+        self, stored: np.ndarray, calibration: Calibration, hidden: np.ndarray | None, out: np.ndarray
+    ) -> None:
+        """Where the calibration is linear, the mean of the valid counts is calibrated, which is the same."""
+        is_linear = calibration.wavelength is None and stored.dtype.kind == "u" and stored.itemsize <= 2
         # In strips that fit the processor's cache.
         for top in range(0, len(out), _ROWS_AT_ONCE):
             strip = slice(top, top + _ROWS_AT_ONCE)
             rows, shares = (each[strip] for each in self._down)
-            gathered = values[rows]
-            is_valid = ~np.isnan(gathered)
-            total, area = (self._sum(each, shares) for each in (np.where(is_valid, gathered, 0), is_valid))
+            span = slice(rows.min(), rows.max() + 1)
+            values = stored[span] if is_linear else calibration(stored[span])
+            is_valid = calibration.is_valid(values) if is_linear else ~np.isnan(values)
+            if hidden is not None:
+                is_valid &= ~hidden[span]
+            values = values * is_valid if is_linear else np.where(is_valid, values, 0)
+            total, area = (self._sum(each[rows - span.start], shares) for each in (values, is_valid))
             with np.errstate(invalid="ignore"):
-                np.divide(total, area, out=out[strip])
+                means = total / area
+            out[strip] = replace(calibration, masked=())(means) if is_linear else means
 
     def _sum(self, gathered: np.ndarray, row_shares: np.ndarray) -> np.ndarray:
         columns, shares = self._across

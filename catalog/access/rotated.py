@@ -40,7 +40,7 @@ class PixelIndex(xr.Index):
         self._axes, self._mapping, self._has_moved = axes, mapping, has_moved
 
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> dict[Any, xr.Variable]:
-        # Each spans the image, as rioxarray needs in order to reproject it, and is a view that takes no memory.
+        # Each spans the image, as rioxarray needs to reproject it, and is a view that takes no memory.
         dimensions = [axis.dimension for axis in self._axes if axis.pixels.ndim]
         shape = [axis.pixels.size for axis in self._axes if axis.pixels.ndim]
         planes = np.meshgrid(*(axis.pixels for axis in self._axes), indexing="ij", copy=False)

@@ -81,9 +81,9 @@ def sample(
 
     Example:
         ```python
-        search = client.search(collections="aster-l1t", intersects={"type": "Point", "coordinates": lake})
-        table = granary.sample(search, [lake], "B13")
-        table.dropna().plot(x="datetime", y="value")
+        search = catalog.search(collections="aster-l1t", datetime="2006/2024")
+        table = granary.sample(search, [(138.755, 35.423)], "B13")
+        print(table[["datetime", "value", "unit"]])
         ```
     """
     labels, longitudes, latitudes = _places(points)

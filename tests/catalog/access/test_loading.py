@@ -215,6 +215,33 @@ def test_a_group_shows_its_first_scene_on_top(stack, groupby):
     assert merged[0].count() > apart[0].count()
 
 
+def brightest(result, scene):
+    np.fmax(result, scene, out=result)
+
+
+def test_a_group_is_merged_by_the_users_own_function(stack):
+    scenes, name = items(stack, "next", "normal"), f"{__name__}.brightest"
+    merged = granary.load(scenes, "red", groupby="solar_day", fuse_func={"red": name})["red"]
+    np.testing.assert_array_equal(merged[0], granary.load(scenes, "red")["red"].max("time"))
+
+
+def test_flags_of_a_group_fill_each_others_gaps(marked):
+    first = pystac.Item.from_file(marked["hisui-l1g"].item_path)
+    second = first.clone()
+    second.id = "moved"
+    second.assets["qa"].extra_fields["proj:transform"][2] += 400
+    apart = granary.load([first, second], "qa", groupby="id")["qa"].values
+    merged = granary.load([first, second], "qa", preserve_original_order=True)["qa"].values
+    np.testing.assert_array_equal(merged[0], np.where(apart[0] == 1, apart[1], apart[0]))
+    assert (merged != 1).sum() > (apart[0] != 1).sum()
+
+
+def test_a_coarser_temperature_is_the_mean_of_temperatures(stack):
+    fine = granary.load(stack["normal"][0], "B13")["B13"]
+    coarse = granary.load(stack["normal"][0], "B13", geobox=fine.odc.geobox.zoom_out(2))["B13"]
+    np.testing.assert_allclose(coarse, fine.coarsen(y=2, x=2).mean(), rtol=1e-6)
+
+
 def test_areas_are_given_in_each_of_odc_stacs_ways(stack):
     east, north = DEMO_PLACE
     bbox = (east - 0.002, north - 0.001, east + 0.002, north + 0.002)
