@@ -1,11 +1,10 @@
-"""Throughput with one and two Dask workers, and what orchestration and S3 cost for each product.
+"""Throughput with one and two Dask workers, and what each full-size scene costs each service.
 
 It starts the topology of `make cluster`, and needs about 10 GB in the temporary folder.
 """
 
 import argparse
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -21,7 +20,7 @@ import httpx
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from infra.driver import Driver
+from infra.driver import Driver, eventually
 from infra.processes import ClusterError
 from infra.topology import LANDING, Cluster, running_cluster
 from ingest.missions import BUILT_IN
@@ -50,26 +49,20 @@ class Cost:
         return Cost(seconds, beyond(self.cpu, fixed.cpu, products), beyond(self.s3, fixed.s3, products))
 
 
-def beyond(total: Amounts, base: Amounts, shares: int = 1) -> Amounts:
+def beyond(total: Amounts, base: Amounts, shares: float = 1) -> Amounts:
     return {name: (value - base.get(name, 0)) / shares for name, value in total.items()}
 
 
 def cpu_so_far(cluster: Cluster) -> Amounts:
+    """Seconds by service, with those of the children that it has had."""
     server = psutil.Process(cluster.postgres.process_id)
     parts = [("postgres", [server, *server.children()])]
-    for name, service in cluster.services.items():
-        if name.startswith("dask-worker"):
-            worker, *children = service.family()
-            parts += [("dask-worker", [worker]), ("conversion", children)]
-        elif name != "api":
-            parts.append((name, service.family()))
+    parts += [(name.rstrip("-0123456789"), each.family()) for name, each in cluster.services.items()]
     used: Amounts = defaultdict(float)
     for name, processes in parts:
-        for process in processes:
+        for process in processes if name != "api" else ():
             with suppress(psutil.NoSuchProcess):
-                user, system, ended_user, ended_system, *_ = process.cpu_times()
-                used[name] += user + system
-                used["conversion" if name == "dask-worker" else name] += ended_user + ended_system
+                used[name] += sum(process.cpu_times()[:4])
     return used
 
 
@@ -102,26 +95,18 @@ def measure(driver: Driver, products: int, work: Callable[[], float]) -> Cost:
 def backfill(driver: Driver, prefix: str, products: int) -> Cost:
     def work() -> float:
         run = driver.start_run("granary-backfill/granary", prefix=f"s3://{LANDING}/{prefix}")
+        # Asking Prefect would add to what its server is found to cost.
+        worker = driver.cluster.services["worker"]
+        eventually(lambda: len(worker.family()) > 1, "the start of the run")
+        eventually(lambda: len(worker.family()) == 1, "the end of the run", pause=1, patience=4 * 3600)
         driver.end_of(run)
         return driver.prefect(f"flow_runs/{run}")["total_run_time"]
 
     return measure(driver, products, work)
 
 
-def ingest_directly(driver: Driver, prefix: str, products: int) -> Cost:
-    """The same products again with `granary ingest`, which uses neither Prefect nor Dask."""
-
-    def work() -> float:
-        began = time.monotonic()
-        driver.granary("ingest", f"s3://{LANDING}/{prefix}", "--workers", "1", "--force")
-        return time.monotonic() - began
-
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    cost = measure(driver, products, work)
-    own = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    return Cost(
-        cost.seconds, {"ingest": own, "s3": cost.cpu["s3"], "postgres": cost.cpu["postgres"]}, cost.s3
-    )
+def deploy_on_demand(driver: Driver) -> None:
+    driver.granary("deploy", f"s3://{LANDING}", "--watch", "never", "--verify", "never", "--prune", "never")
 
 
 def land_small(cluster: Cluster, prefix: str, numbers: range) -> int:
@@ -148,24 +133,14 @@ def show(title: str, cost: Cost) -> None:
     print("  S3:", ", ".join(f"{value:.1f} {name}" for name, value in sorted(cost.s3.items())), flush=True)
 
 
-def run(cluster: Cluster, granule: Path, scenes: int, rounds: int) -> None:
+def run(cluster: Cluster, granule: Path, scenes: int) -> None:
     driver = Driver(cluster)
-    driver.granary("deploy", f"s3://{LANDING}", "--watch", "never", "--verify", "never", "--prune", "never")
+    deploy_on_demand(driver)
     # The first runs load the workers' libraries and make the collections.
     backfill(driver, "warm-1", land_small(cluster, "warm-1", range(4)))
     cluster.s3.put_object(Bucket=LANDING, Key="idle/notes.txt", Body=b"no product")
     fixed = backfill(driver, "idle", 0)
     show("A flow run with nothing to do", fixed)
-
-    count = land_small(cluster, "small", range(8, 8 + rounds))
-    deployed = backfill(driver, "small", count).each(fixed, count)
-    show(f"Each of {count} small products, deployed on one Dask worker", deployed)
-    direct = ingest_directly(driver, "small", count).each(ingest_directly(driver, "idle", 0), count)
-    show(f"Each of {count} small products, by `granary ingest`", direct)
-    extra_cpu = sum(deployed.cpu.values()) - sum(direct.cpu.values())
-    print(
-        f"\nOrchestration, for each product: {deployed.seconds - direct.seconds:.3f} s, {extra_cpu:.3f} CPU s"
-    )
 
     for workers in (1, 2):
         if workers == 2:
@@ -186,16 +161,15 @@ def run(cluster: Cluster, granule: Path, scenes: int, rounds: int) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scaling", description=__doc__)
     parser.add_argument("--scenes", type=int, default=20, help="full-size ASTER scenes in each run (20)")
-    parser.add_argument("--rounds", type=int, default=24, help="small products of each mission (24)")
     options = parser.parse_args()
     maker = SHARED / "samples/aster/make_granule.py"
     if not maker.exists():
         parser.error(f"{maker} is absent. Set GRANARY_TEST_SHARED to the folder of the real samples.")
     print(f"{os.cpu_count()} cores, with a load of {os.getloadavg()[0]:.1f} before the start", flush=True)
     try:
-        with tempfile.TemporaryDirectory() as folder, running_cluster(dask_workers=1) as cluster:
+        with tempfile.TemporaryDirectory() as folder, running_cluster(1, deploy=False) as cluster:
             granule = Path(subprocess.check_output([sys.executable, maker, folder], text=True).strip())
-            run(cluster, granule, options.scenes, options.rounds)
+            run(cluster, granule, options.scenes)
     except ClusterError as error:
         print(error, file=sys.stderr)
         return 1

@@ -1,4 +1,4 @@
-"""`make cluster`: the deployed topology on this machine, until Ctrl-C."""
+"""`make cluster`: the compose file's services on this machine, until Ctrl-C."""
 
 import argparse
 import shlex
@@ -17,7 +17,7 @@ _IN_THE_WAY = "AWS_PROFILE AWS_SESSION_TOKEN AWS_ENDPOINT_URL_S3 PREFECT_API_KEY
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m infra.cluster", description=__doc__)
-    parser.add_argument("--dask-workers", type=int, default=2, metavar="N", help="of one thread each (2)")
+    parser.add_argument("--dask-workers", type=int, metavar="N", help="of one thread each (2)")
     parser.add_argument(
         "--empty", action="store_true", help="put no synthetic products in the landing bucket"
     )
@@ -55,12 +55,11 @@ def _instructions(cluster: Cluster) -> str:
   Dask         {cluster.variables["GRANARY_DASK"]}
   Logs         {cluster.folder}/*.log
 
-In another terminal:
+A watch of s3://{LANDING} runs every minute. In another terminal:
 
   . {_write_exports(cluster)}
-  granary deploy s3://{LANDING} --watch 60
-  prefect deployment run granary-backfill/granary --watch
   granary status
+  prefect deployment run granary-backfill/granary --watch
 
 Ctrl-C stops it all and deletes its data."""
 
@@ -75,14 +74,14 @@ def _write_exports(cluster: Cluster) -> Path:
 
 
 def _supervise(cluster: Cluster) -> None:
-    """Only a Dask worker may end: killing one is a thing to try."""
-    watched = dict(cluster.services)
+    """Start again what ends, as the compose file asks: killing a service is a thing to try."""
     while True:
-        time.sleep(0.5)
-        for name in [name for name, service in watched.items() if not service.is_running]:
-            if not name.startswith("dask-worker"):
-                raise watched[name].failure("has ended")
-            print(f"{watched.pop(name).name} has ended. The rest goes on.", flush=True)
+        time.sleep(2)
+        for service in cluster.services.values():
+            if not service.is_running:
+                print(f"{service.name} has ended. Starting it again. See {service.log}.", flush=True)
+                service.kill()
+                service.start()
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import httpx
 import psycopg
 
+from infra.postgres import USER
 from infra.processes import ClusterError, installed
 from infra.topology import Cluster
 
@@ -16,9 +17,9 @@ T = TypeVar("T")
 _ENDED = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 
 
-def eventually(condition: Callable[[], T | None], what: str, pause: float = 0.25) -> T:
+def eventually(condition: Callable[[], T | None], what: str, pause: float = 0.25, patience: float = 400) -> T:
     """The first value that is true."""
-    deadline = time.monotonic() + 400
+    deadline = time.monotonic() + patience
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise ClusterError(f"Waited in vain for {what}.")
@@ -50,7 +51,7 @@ class Driver:
         return output
 
     def sql(self, statement: str, *values: Any) -> list[tuple[Any, ...]]:
-        with psycopg.connect(self.cluster.variables["GRANARY_CATALOG"], autocommit=True) as connection:
+        with psycopg.connect(self.cluster.postgres.url(USER), autocommit=True) as connection:
             cursor = connection.execute(statement, values or None)
             return cursor.fetchall() if cursor.description else []
 

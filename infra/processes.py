@@ -55,11 +55,17 @@ class Service:
         self, name: str, command: Sequence[str | Path], folder: Path, environment: Mapping[str, str]
     ) -> None:
         self.name, self.log = name, folder / f"{name}.log"
+        self._command, self._folder, self._environment = command, folder, environment
+        self._has_finished = False
+        self.start()
+
+    def start(self) -> None:
+        """Also starts it again, once it has ended."""
         with self.log.open("ab") as output:
             self.process = subprocess.Popen(
-                command,
-                cwd=folder,
-                env=environment,
+                self._command,
+                cwd=self._folder,
+                env=self._environment,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -77,6 +83,19 @@ class Service:
                 raise self.failure("did not start")
             time.sleep(0.2)
 
+    def finish(self) -> None:
+        """Waits for a job that must succeed."""
+        if self.process.wait(_START_SECONDS):
+            raise self.failure("failed")
+        self._has_finished = True
+
+    def kill(self) -> None:
+        """As a crash of its machine or container would: with all that it started, and no warning."""
+        for member in self.family():
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        self.stop(0)
+
     def failure(self, what: str) -> ClusterError:
         ending = self.log.read_text(errors="replace").splitlines()[-15:]
         return ClusterError("\n".join([f"{self.name} {what}. Its log ends:", *ending]))
@@ -91,6 +110,8 @@ class Service:
 
     def stop(self, patience: float) -> None:
         """What has not ended `patience` seconds after SIGTERM is killed."""
+        if self._has_finished:
+            return
         family = self.family()
         self.process.terminate()
         with suppress(subprocess.TimeoutExpired):

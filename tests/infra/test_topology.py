@@ -1,6 +1,7 @@
 """Deployments on the real topology: SeaweedFS, PostgreSQL with pgstac, Prefect, Dask and the API.
 
-The tests share one cluster. Each has a prefix of the landing bucket, and sample numbers, of its own.
+They share one cluster, which starts as the compose file says, with an empty database and no bucket.
+Each has a prefix of the landing bucket, and sample numbers, of its own.
 """
 
 import json
@@ -27,21 +28,22 @@ UNSCHEDULED = ("--watch", "never", "--verify", "never", "--prune", "never")
 def cluster():
     if need := lacking():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {need}")
-    with running_cluster() as running:
+    with running_cluster(deploy=False, variables={"PREFECT_WORKER_QUERY_SECONDS": "2"}) as running:
         yield running
 
 
 @pytest.fixture
 def driver(cluster):
     """With two live Dask workers, whatever the last test did to them."""
-    while len(dask_workers(cluster)) < 2:
+    while len(set(dask_workers(cluster).values())) < 2:
         cluster.add_dask_worker()
     return Driver(cluster)
 
 
 def dask_workers(cluster):
-    services = cluster.services.items()
-    return {each.process.pid: each for name, each in services if "dask-worker" in name and each.is_running}
+    """By the id of each of their processes."""
+    workers = [each for name, each in cluster.services.items() if "dask-worker" in name]
+    return {process.pid: each for each in workers for process in each.family()}
 
 
 def land(cluster, prefix, numbers):
@@ -82,13 +84,6 @@ def freeze_a_conversion(driver):
     return eventually(attempt, "a product under way", pause=0.02)
 
 
-def kill(worker):
-    for process in worker.family():
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-    worker.process.wait()
-
-
 def served(cluster):
     answer = httpx.get(f"{cluster.url('api')}/search?limit=1000", timeout=120, trust_env=False)
     return answer.raise_for_status().json()["features"]
@@ -104,10 +99,10 @@ def summary(driver, run):
     return artifact["data"]
 
 
-def runs(driver, deployment, state):
+def runs(driver, deployment, *kinds):
     wanted = {
         "deployments": {"id": {"any_": [driver.deployment(deployment)["id"]]}},
-        "flow_runs": {"state": {"type": {"any_": [state]}}},
+        "flow_runs": {"state": {"type": {"any_": kinds}}},
         "sort": "START_TIME_ASC",
     }
     return driver.prefect("flow_runs/filter", wanted)
@@ -123,7 +118,7 @@ def test_a_backfill_publishes_each_product_once_though_a_dask_worker_is_killed(c
     run = driver.start_run("granary-backfill/granary")
     eventually(lambda: states(driver, source)["done"] >= 4, "the first products", pause=0.05)
     holder, _ = freeze_a_conversion(driver)
-    kill(dask_workers(cluster)[holder])
+    dask_workers(cluster)[holder].kill()
 
     assert driver.end_of(run)["type"] == "COMPLETED"
     good = 5 * len(BUILT_IN)
@@ -133,29 +128,43 @@ def test_a_backfill_publishes_each_product_once_though_a_dask_worker_is_killed(c
     assert driver.sql("SELECT max(publications) FROM granary.products") == [(1,)]
     assert "ledger, store and index agree" in driver.granary("verify")
     assert damaged in summary(driver, run).replace("\\", "")
+    assert f"| published | {good} |" in summary(driver, run)
     thumbnail = httpx.get(items[0]["assets"]["thumbnail"]["href"], timeout=120, trust_env=False)
     assert thumbnail.headers["content-type"].startswith("image/")
 
 
-def test_a_scheduled_run_picks_up_a_later_upload_and_runs_do_not_pile_up(cluster, driver):
-    source, watch, before = f"s3://{LANDING}/later", "granary-watch/later", ids(served(cluster))
-    driver.granary("deploy", source, "--name", "later", *UNSCHEDULED, "--watch", "3", "--settle", "0")
+def test_a_schedule_outlives_a_crash_of_server_and_worker_and_runs_do_not_pile_up(cluster, driver):
+    source, watch, before = land(cluster, "later", [10]), "granary-watch/later", ids(served(cluster))
+    deploy = ("deploy", source, "--name", "later", *UNSCHEDULED, "--settle", "0", "--lease", "20")
+    driver.granary(*deploy, "--watch", "5", "--workers", "1", GRANARY_DASK="")
     try:
-        first, *_ = eventually(lambda: runs(driver, watch, "COMPLETED"), "a scheduled run", pause=1)
-        assert "none new" in summary(driver, first["id"])
-        land(cluster, "later", [10])
-        eventually(lambda: states(driver, source)["done"] == len(BUILT_IN), "the later products", pause=1)
+        freeze_a_conversion(driver)
+        [crashed] = runs(driver, watch, "RUNNING")
+        for name in ("prefect", "worker"):
+            cluster.services[name].kill()
+        land(cluster, "later", [11])
+        for name in ("prefect", "worker"):
+            cluster.services[name].start()
+            cluster.wait_for("prefect")
+        eventually(lambda: states(driver, source)["done"] == 2 * len(BUILT_IN), "the products", pause=1)
+        eventually(lambda: runs(driver, watch, "COMPLETED"), "the end of the run", pause=1)
     finally:
-        driver.granary("deploy", source, "--name", "later", *UNSCHEDULED)
-    eventually(lambda: not runs(driver, watch, "PENDING") + runs(driver, watch, "RUNNING"), "the last run")
+        driver.granary(*deploy)
+    eventually(
+        lambda: {run["id"] for run in runs(driver, watch, "PENDING", "RUNNING")} <= {crashed["id"]},
+        "the last run",
+        pause=1,
+    )
 
-    assert list((ids(served(cluster)) - before).values()) == [1] * len(BUILT_IN)
+    assert list((ids(served(cluster)) - before).values()) == [1] * 2 * len(BUILT_IN)
     completed = runs(driver, watch, "COMPLETED")
     assert all(run["auto_scheduled"] for run in completed)
     assert all(run["end_time"] <= later["start_time"] for run, later in pairwise(completed))
     assert "concurrency limit" in runs(driver, watch, "CANCELLED")[0]["state"]["message"]
     assert driver.deployment(watch)["schedules"] == []
-    assert runs(driver, watch, "SCHEDULED") == []
+    report = json.loads(driver.granary("status", "--json"))
+    assert [each["interval_seconds"] for each in report["sources"] if each["source"] == source] == [5]
+    assert [each["name"] for each in report["watchers"]] == [f"deployment {watch}"]
 
 
 def test_the_product_of_a_worker_that_died_on_another_machine_is_finished_in_the_same_run(cluster, driver):
@@ -164,7 +173,7 @@ def test_the_product_of_a_worker_that_died_on_another_machine_is_finished_in_the
     holder, key = freeze_a_conversion(driver)
     elsewhere = json.dumps(["another machine", holder, 0])
     driver.sql("UPDATE granary.deliveries SET owner = %s WHERE key = %s", elsewhere, key)
-    kill(dask_workers(cluster)[holder])
+    dask_workers(cluster)[holder].kill()
 
     output = backfill.communicate()[0]
     assert backfill.returncode == 0, output
@@ -197,7 +206,14 @@ def test_verify_fails_its_run_on_a_difference_and_prune_removes_what_is_unused(c
     lost = next(key for key in keys if "thumbnail" in key)
     content = cluster.s3.get_object(Bucket=ARCHIVE, Key=lost)["Body"].read()
     cluster.s3.delete_object(Bucket=ARCHIVE, Key=lost)
-    driver.granary("deploy", source, "--name", "kept", *UNSCHEDULED, "--grace", "0")
+    deploy = ("deploy", source, "--name", "kept", *UNSCHEDULED, "--grace", "0")
+    driver.granary(*deploy)
+    # As a crash leaves a deployment whose slot does not decay. Deploying again must mend it.
+    limit = driver.deployment("granary-prune/kept")["global_concurrency_limit"]["id"]
+    stuck = {"active_slots": 1, "slot_decay_per_second": 0}
+    url = f"{cluster.variables['PREFECT_API_URL']}/v2/concurrency_limits/{limit}"
+    httpx.patch(url, json=stuck, timeout=120, trust_env=False).raise_for_status()
+    driver.granary(*deploy)
 
     verify, prune = driver.start_run("granary-verify/kept"), driver.start_run("granary-prune/kept")
     endings = driver.end_of(verify)["type"], driver.end_of(prune)["type"]
@@ -234,7 +250,7 @@ def test_no_secret_reaches_prefect_or_a_log(cluster, driver):
     try:
         ending = driver.end_of(driver.start_run("granary-watch/secret"))
     finally:
-        changed = cluster.variables["GRANARY_CATALOG"].replace(cluster.postgres.password, "changed-meanwhile")
+        changed = cluster.postgres.url().replace(cluster.postgres.password, "changed-meanwhile")
         with psycopg.connect(changed, autocommit=True) as connection:
             connection.execute(f"ALTER ROLE granary PASSWORD '{cluster.postgres.password}'")
     assert "password authentication failed" in ending["message"]
@@ -243,8 +259,7 @@ def test_no_secret_reaches_prefect_or_a_log(cluster, driver):
     texts = {"Prefect's database": subprocess.check_output(dump, text=True)}
     assert "password authentication failed" in texts["Prefect's database"]
     texts |= {name: each.log.read_text() for name, each in cluster.services.items() if name != "s3"}
-    keys = (cluster.variables[name] for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"))
-    for secret in (cluster.postgres.password, *keys):
+    for secret in cluster.secrets.values():
         assert [name for name, text in texts.items() if secret in text] == []
 
 

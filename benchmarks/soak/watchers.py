@@ -1,10 +1,5 @@
-"""`make soak`: two watchers on one bucket, with damaged products, random kills and S3 errors.
+"""Two watchers that take a bucket's events from one queue, with random kills and S3 errors."""
 
-It exits 1 unless every good product is published once, every bad one is listed with its cause,
-and `verify` is clean.
-"""
-
-import argparse
 import os
 import random
 import subprocess
@@ -20,31 +15,15 @@ import psutil
 from botocore.config import Config
 
 from benchmarks.moto_server import Front, moto_server
+from benchmarks.soak.products import Files, faults, have_ended, write_products
 from flows.holdings import Holdings
-from flows.operations.prune import prune
 from flows.operations.status import status
-from flows.operations.verify import verify
 from flows.orchestration.server import prefect_server
 from flows.settings import Settings
-from ingest.samples import sample_writers
 
 SOURCE = "s3://soak/landing"
 _FAILURE_RATE, _OUTAGE_SECONDS, _SECONDS_BETWEEN_BLOWS = 0.01, 4, 8
 _SETTLE_SECONDS = 10
-
-
-def write_products(folder: Path, count: int, chance: random.Random) -> tuple[list[dict[str, Path]], set[str]]:
-    """The files of each product by their keys, and the folders of the tenth that are damaged."""
-    writers, products, damaged = list(sample_writers().values()), [], set()
-    for number in chance.sample(range(count), count):
-        (own := folder / str(number)).mkdir(parents=True)
-        files = writers[number % len(writers)].write_small(own, number // len(writers))
-        products.append({f"landing/{path.relative_to(folder)}": path for path in files})
-        if len(products) % 10 == 0:
-            data = files[0].read_bytes()
-            files[0].write_bytes(data[: int(len(data) * chance.uniform(0.3, 0.9))])
-            damaged.add(own.name)
-    return products, damaged
 
 
 class Watchers:
@@ -99,7 +78,7 @@ def make_bucket() -> str:
 
 
 def endure(
-    products: list[dict[str, Path]],
+    products: list[Files],
     holdings: Holdings,
     watchers: Watchers,
     server: Front,
@@ -114,7 +93,7 @@ def endure(
             for key in chance.sample(list(files), len(files)):
                 s3.put_object(Bucket="soak", Key=key, Body=files[key].read_bytes())
         counts = status(holdings.ledger, limit=0)["counts"]
-        if counts["published"] + counts["failed"] >= len(products) and sum(counts.values()) == len(products):
+        if have_ended(counts, len(products)):
             break
         if time.time() > next_blow:
             watchers.strike(chance, server)
@@ -124,31 +103,8 @@ def endure(
     server.failure_rate = 0
 
 
-def faults(holdings: Holdings, count: int, damaged: set[str]) -> list[str]:
-    publications = Counter(n for (n,) in holdings.ledger.database.read("SELECT publications FROM products"))
-    failures = status(holdings.ledger, limit=count)["failures"]
-    found = []
-    if publications != {1: count - len(damaged)}:
-        found.append(f"Products by their number of publications: {dict(publications)}.")
-    if {failure["source"].removeprefix(f"{SOURCE}/").partition("/")[0] for failure in failures} != damaged:
-        found.append("The failed products are not exactly the damaged ones.")
-    found += [f"No cause: {each['error']}" for each in failures if "trunc" not in each["error"]]
-    found += verify(holdings).differences
-    print(f"Pruned {sum(each.files for each in prune(holdings, grace=0)):,} files that killed workers left.")
-    return found + verify(holdings, checksums=False).differences
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.soak", description=__doc__)
-    parser.add_argument("--products", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--log", type=Path, default=Path("build/soak.log"), help="for the watchers' output")
-    options = parser.parse_args()
-    chance, began = random.Random(options.seed), time.time()
-    options.log.parent.mkdir(parents=True, exist_ok=True)
-    options.log.write_text("")
-    for name in [name for name in os.environ if name.startswith(("GRANARY_", "PREFECT_"))]:
-        del os.environ[name]
+def soak(count: int, chance: random.Random, logs: Path) -> list[str]:
+    (log := logs / "watchers.log").write_text("")
     with (
         tempfile.TemporaryDirectory() as folder,
         moto_server() as server,
@@ -156,25 +112,13 @@ def main() -> int:
     ):
         settings = Settings.resolve(home=Path(folder, "home"), store="s3://archive")
         os.environ.update(settings.variables())
-        products, damaged = write_products(Path(folder, "products"), options.products, chance)
+        products, damaged = write_products(Path(folder, "products"), count, chance)
         wait()
         with Holdings(settings) as holdings:
-            watchers = Watchers(make_bucket(), options.log)
+            watchers = Watchers(make_bucket(), log)
             try:
                 endure(products, holdings, watchers, server, chance)
             finally:
                 watchers.stop()
-            found = faults(holdings, options.products, damaged)
-            counts = status(holdings.ledger, limit=0)["counts"]
-    print(f"{counts['published']} published and {counts['failed']} failed in {time.time() - began:.0f} s.")
-    print(f"Blows: {dict(watchers.blows)}. S3 errors: {server.faults:,} of {server.requests:,} requests.")
-    print(
-        *found
-        or ["Every good product was published once, every bad one has its cause, and verify is clean."],
-        sep="\n",
-    )
-    return 1 if found else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+            print(f"Blows: {dict(watchers.blows)}. S3 errors: {server.faults:,} of {server.requests:,}.")
+            return faults(holdings, SOURCE, count, damaged)

@@ -1,0 +1,1 @@
+"""`make soak`: long runs with damaged products, while processes are killed."""
