@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 from benchmarks.ingest import cubes_and_swaths, l1t, loading, overheads, reading
+from benchmarks.cluster import shared_parts
+from benchmarks.ingest import cubes_and_swaths, l1t, overheads, reading
 from benchmarks.ingest.measure import Bench
 from benchmarks.search import speed, writers
 
@@ -27,6 +29,7 @@ PARTS = {
     "search": speed.against_stock,
     "million": speed.a_million,
     "index-writers": writers.writers,
+    "shared": shared_parts.shared_parts,
 }
 
 

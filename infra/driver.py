@@ -1,11 +1,15 @@
 """Using a running cluster as an operator would, for the integration tests and the benchmark."""
 
+import json
 import subprocess
 import time
+from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import httpx
+import psutil
 import psycopg
 
 from infra.postgres import USER
@@ -54,6 +58,35 @@ class Driver:
         with psycopg.connect(self.cluster.postgres.url(USER), autocommit=True) as connection:
             cursor = connection.execute(statement, values or None)
             return cursor.fetchall() if cursor.description else []
+
+    def states(self, source: str) -> Counter[str]:
+        query = "SELECT state FROM granary.deliveries WHERE starts_with(key, %s)"
+        return Counter(state for (state,) in self.sql(query, f"{source}/"))
+
+    def leases(self) -> dict[int, str]:
+        """The key of each delivery under way, by the id of the process that has it."""
+        rows = self.sql("SELECT owner, key FROM granary.deliveries WHERE token IS NOT NULL")
+        return {json.loads(owner)[1]: key for owner, key in rows}
+
+    def freeze_a_conversion(self) -> tuple[int, str]:
+        """Stops the child that converts a product, while its parent keeps the lease. Gives parent and key."""
+
+        def attempt() -> tuple[int, str] | None:
+            for holder, key in self.leases().items():
+                children = []
+                for child in psutil.Process(holder).children():
+                    with suppress(psutil.NoSuchProcess):
+                        if child.status() != "zombie":
+                            child.suspend()
+                            children.append(child)
+                # A product that is still held a moment later was not just being committed.
+                if children and all(self.leases().get(holder) == key for _ in range(10)):
+                    return holder, key
+                for child in children:
+                    child.resume()
+            return None
+
+        return eventually(attempt, "a product under way", pause=0.05)
 
     def prefect(self, path: str, body: Any = None) -> Any:
         """A GET of Prefect's REST API, or a POST if there is a body."""

@@ -139,14 +139,16 @@ class Cluster:
         worker.wait_until(lambda: "Registered to" in worker.log.read_text())
         return worker
 
-    def land_samples(self, number: int, prefix: str = "samples", missions: Sequence[str] = ()) -> None:
+    def land_samples(
+        self, number: int, prefix: str = "samples", missions: Sequence[str] = (), bucket: str = LANDING
+    ) -> None:
         """Upload one small synthetic product of each mission. Another `number` gives other products."""
         writers = sample_writers()
         for mission in missions or writers:
             with tempfile.TemporaryDirectory() as folder:
                 for file in writers[mission].write_small(Path(folder), number):
                     key = f"{prefix}/{mission}/{number}/{file.relative_to(folder)}"
-                    self.s3.put_object(Bucket=LANDING, Key=key, Body=file.read_bytes())
+                    self.s3.put_object(Bucket=bucket, Key=key, Body=file.read_bytes())
 
     def _role(self, service: str) -> Role:
         return definitions.compose_role(self._compose["services"][service])

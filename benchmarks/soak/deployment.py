@@ -101,13 +101,22 @@ class _Ordeal:
             file=sys.stderr,
         )
         for name in names:
-            (self._cluster.postgres if name == "postgres" else self._cluster.services[name]).kill()
+            (self._kill_postgres if name == "postgres" else self._cluster.services[name].kill)()
         time.sleep(_DOWN_SECONDS)
         if "postgres" in names:
             self._cluster.postgres.start()
         self._revive()
         for name in {"prefect", "s3"}.intersection(names):
             self._cluster.wait_for(name)
+
+    def _kill_postgres(self) -> None:
+        server = psutil.Process(self._cluster.postgres.process_id)
+        server.suspend()  # or it would start a process that is not on the list
+        family = [server, *server.children()]
+        for process in family:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        psutil.wait_procs(family, timeout=30)
 
     def _revive(self) -> None:
         for service in self._cluster.services.values():

@@ -6,6 +6,7 @@ Each has a prefix of the landing bucket, and sample numbers, of its own.
 
 import json
 import os
+import re
 import signal
 import subprocess
 from collections import Counter
@@ -17,7 +18,9 @@ import psutil
 import psycopg
 import pytest
 
+from infra.definitions import stack_role
 from infra.driver import Driver, eventually
+from infra.processes import installed
 from infra.topology import ARCHIVE, LANDING, lacking, running_cluster
 from ingest.missions import BUILT_IN
 
@@ -52,38 +55,6 @@ def land(cluster, prefix, numbers):
     return f"s3://{LANDING}/{prefix}"
 
 
-def states(driver, source):
-    query = "SELECT state FROM granary.deliveries WHERE starts_with(key, %s)"
-    return Counter(state for (state,) in driver.sql(query, f"{source}/"))
-
-
-def leases(driver):
-    """The key of each delivery under way, by the id of the process that has it."""
-    rows = driver.sql("SELECT owner, key FROM granary.deliveries WHERE token IS NOT NULL")
-    return {json.loads(owner)[1]: key for owner, key in rows}
-
-
-def freeze_a_conversion(driver):
-    """Stops the child that converts a product, so that its parent keeps the lease. Gives parent and key."""
-
-    def attempt():
-        for holder, key in leases(driver).items():
-            children = []
-            for child in psutil.Process(holder).children():
-                with suppress(psutil.NoSuchProcess):
-                    if child.status() != "zombie":
-                        child.suspend()
-                        children.append(child)
-            # A product that is still held a moment later was not just being committed.
-            if children and all(leases(driver).get(holder) == key for _ in range(10)):
-                return holder, key
-            for child in children:
-                child.resume()
-        return None
-
-    return eventually(attempt, "a product under way", pause=0.02)
-
-
 def served(cluster):
     answer = httpx.get(f"{cluster.url('api')}/search?limit=1000", timeout=120, trust_env=False)
     return answer.raise_for_status().json()["features"]
@@ -116,13 +87,13 @@ def test_a_backfill_publishes_each_product_once_though_a_dask_worker_is_killed(c
     driver.granary("deploy", source, *UNSCHEDULED, "--batch", "12")
 
     run = driver.start_run("granary-backfill/granary")
-    eventually(lambda: states(driver, source)["done"] >= 4, "the first products", pause=0.05)
-    holder, _ = freeze_a_conversion(driver)
+    eventually(lambda: driver.states(source)["done"] >= 4, "the first products", pause=0.05)
+    holder, _ = driver.freeze_a_conversion()
     dask_workers(cluster)[holder].kill()
 
     assert driver.end_of(run)["type"] == "COMPLETED"
     good = 5 * len(BUILT_IN)
-    assert states(driver, source) == {"done": good, "failed": 1}
+    assert driver.states(source) == {"done": good, "failed": 1}
     items = served(cluster)
     assert list((ids(items) - before).values()) == [1] * good
     assert driver.sql("SELECT max(publications) FROM granary.products") == [(1,)]
@@ -138,7 +109,7 @@ def test_a_schedule_outlives_a_crash_of_server_and_worker_and_runs_do_not_pile_u
     deploy = ("deploy", source, "--name", "later", *UNSCHEDULED, "--settle", "0", "--lease", "20")
     driver.granary(*deploy, "--watch", "5", "--workers", "1", GRANARY_DASK="")
     try:
-        freeze_a_conversion(driver)
+        driver.freeze_a_conversion()
         [crashed] = runs(driver, watch, "RUNNING")
         for name in ("prefect", "worker"):
             cluster.services[name].kill()
@@ -146,7 +117,7 @@ def test_a_schedule_outlives_a_crash_of_server_and_worker_and_runs_do_not_pile_u
         for name in ("prefect", "worker"):
             cluster.services[name].start()
             cluster.wait_for("prefect")
-        eventually(lambda: states(driver, source)["done"] == 2 * len(BUILT_IN), "the products", pause=1)
+        eventually(lambda: driver.states(source)["done"] == 2 * len(BUILT_IN), "the products", pause=1)
         eventually(lambda: runs(driver, watch, "COMPLETED"), "the end of the run", pause=1)
     finally:
         driver.granary(*deploy)
@@ -170,14 +141,14 @@ def test_a_schedule_outlives_a_crash_of_server_and_worker_and_runs_do_not_pile_u
 def test_the_product_of_a_worker_that_died_on_another_machine_is_finished_in_the_same_run(cluster, driver):
     source = land(cluster, "remote", [20, 21])
     backfill = driver.start_granary("backfill", source, "--lease", "6")
-    holder, key = freeze_a_conversion(driver)
+    holder, key = driver.freeze_a_conversion()
     elsewhere = json.dumps(["another machine", holder, 0])
     driver.sql("UPDATE granary.deliveries SET owner = %s WHERE key = %s", elsewhere, key)
     dask_workers(cluster)[holder].kill()
 
     output = backfill.communicate()[0]
     assert backfill.returncode == 0, output
-    assert states(driver, source) == {"done": 2 * len(BUILT_IN)}
+    assert driver.states(source) == {"done": 2 * len(BUILT_IN)}
 
 
 @pytest.mark.parametrize(("ending", "number"), [("CANCELLED", 30), ("CRASHED", 31)])
@@ -185,7 +156,7 @@ def test_a_run_that_is_cancelled_or_terminated_lets_go_of_its_products(cluster, 
     source = land(cluster, ending, [number])
     driver.granary("deploy", source, "--name", ending, *UNSCHEDULED, "--workers", "1", GRANARY_DASK="")
     run = driver.start_run(f"granary-backfill/{ending}")
-    holder, _ = freeze_a_conversion(driver)
+    holder, _ = driver.freeze_a_conversion()
     if ending == "CANCELLED":
         driver.prefect(f"flow_runs/{run}/set_state", {"state": {"type": "CANCELLING"}})
     else:
@@ -193,8 +164,8 @@ def test_a_run_that_is_cancelled_or_terminated_lets_go_of_its_products(cluster, 
 
     assert driver.end_of(run)["type"] == ending
     eventually(lambda: not psutil.pid_exists(holder), "the end of the run's process")
-    assert leases(driver) == {}
-    assert states(driver, source).keys() - {"done"} == {"pending"}
+    assert driver.leases() == {}
+    assert driver.states(source).keys() - {"done"} == {"pending"}
 
 
 def test_verify_fails_its_run_on_a_difference_and_prune_removes_what_is_unused(cluster, driver):
@@ -241,6 +212,43 @@ def test_deploy_creates_the_pool_and_registers_intervals_and_cron(driver):
     assert backfill["entrypoint"] == "flows.orchestration.deployed_flows.backfill"
     assert backfill["parameters"] == {"prefix": "s3://landing/idle"}
     assert backfill["job_variables"]["env"].keys() == {"GRANARY_STORE", "GRANARY_DASK"}
+
+
+def test_the_aws_stacks_containers_start_on_an_empty_database_and_bucket(cluster, driver):
+    """Each has only its own variables, and what Fargate would give it to reach S3."""
+    cluster.postgres.create_database("stack")
+    for bucket in ("stack-landing", "stack-archive"):
+        cluster.s3.create_bucket(Bucket=bucket)
+    references = {
+        "Landing": "stack-landing",
+        "Archive": "stack-archive",
+        "Database.Endpoint.Address": f"127.0.0.1:{cluster.postgres.port}",
+        "DatabaseSecret": cluster.postgres.password,
+        "PrefectApiUrl": cluster.variables["PREFECT_API_URL"],
+        "DaskScheduler": "",
+        "BacklogSeconds": "3600",
+        "Events": "",
+    }
+
+    def run(container, *more):
+        role = stack_role(container, references)
+        variables = {name: value for name, value in cluster.variables.items() if name.startswith("AWS_")}
+        for name, value in role.variables.items():
+            local = value.replace("/granary?sslmode=require", "/stack").removesuffix(":password::")
+            variables[name] = cluster.localised(local, container)
+        words = (
+            re.search("granary [^;]*", role.command[-1])[0].split() if container == "status" else role.command
+        )
+        command = [installed(words[0]), *words[1:], *more]
+        return subprocess.check_output(command, env=cluster.environment(variables), text=True)
+
+    assert json.loads(run("status"))["stalls"] == ["No source has been listed yet."]
+    run("deploy", "--name", "stack", "--verify", "never", "--prune", "never")
+    assert driver.deployment("granary-backfill/stack")["parameters"] == {"prefix": "s3://stack-landing"}
+    cluster.land_samples(50, missions=["avnir"], bucket="stack-landing")
+    run("watch", "--once", "--settle", "0")
+    report = json.loads(run("status"))
+    assert (report["stalled"], report["counts"]["published"]) == (0, 1)
 
 
 def test_no_secret_reaches_prefect_or_a_log(cluster, driver):

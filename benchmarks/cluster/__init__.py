@@ -1,0 +1,1 @@
+"""Deployed backfills on the services of `make cluster`."""
