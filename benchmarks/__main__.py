@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks.ingest import cubes_and_swaths, l1t, loading, overheads, reading
 from benchmarks.cluster import shared_parts
+from benchmarks.cluster import scenes, shared_parts
 from benchmarks.ingest import cubes_and_swaths, l1t, overheads, reading
 from benchmarks.ingest.measure import Bench
 from benchmarks.search import speed, writers
@@ -30,6 +31,7 @@ PARTS = {
     "million": speed.a_million,
     "index-writers": writers.writers,
     "shared": shared_parts.shared_parts,
+    "cluster-scenes": scenes.scenes,
 }
 
 

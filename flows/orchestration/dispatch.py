@@ -136,6 +136,9 @@ class _Run:
         while self._waiting and len(self._running) < most:
             size = min(math.ceil(len(self._waiting) / most), self._settings.batch)
             deliveries = [self._waiting.popleft() for _ in range(size if self._taken > TRICKLE else 1)]
+            # Names often sort by date, and workers take turns to extend a collection's span of time.
+            # So the last goes first, and leaves room for the others.
+            deliveries.insert(0, deliveries.pop())
             name = printable(deliveries[0].name) + (f" and {size - 1} more" if deliveries[1:] else "")
             assignment = tasks.Assignment(deliveries, self._settings, self._supply.selection)
             future: Any = self._runner.submit(tasks.ingest_products, {"name": name, "assignment": assignment})

@@ -19,7 +19,8 @@ from flows.settings import Settings
 from flows.watch.heartbeat import beating
 from ingest.errors import TransientError
 
-_SHORTEST_SILENCE, _LONGEST_SILENCE = 20, 120
+_SHORTEST_SILENCE, _LONGEST_SILENCE = 30, 120
+"""A run is silent until its process has started, and a worker takes it ten seconds early."""
 
 
 def free_slot(client: SyncPrefectClient, deployment_id: UUID, settings: Settings) -> None:

@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import sqlite3
 import sys
 import threading
 from contextlib import closing
+from itertools import accumulate
 from pathlib import Path
 from unittest import mock
 
@@ -154,7 +156,7 @@ def test_many_products_share_tasks_and_none_waits_for_a_slow_one(toy, tmp_path, 
     (gate := tmp_path / "gate").touch()
     toy(tmp_path / "in", "many-00", gate=str(gate))
     for number in range(1, 60):
-        toy(tmp_path / "in", f"many-{number:02}")
+        toy(tmp_path / "in", f"many-{number:02}", acquired=f"2020-01-01T00:{number:02}:00Z")
     (tmp_path / "in/TOY_many-20.img").write_bytes(b"short")
     log = tmp_path / "log"
     with running("backfill", tmp_path / "in", "--workers", 2, log=log) as backfill:
@@ -163,6 +165,8 @@ def test_many_products_share_tasks_and_none_waits_for_a_slow_one(toy, tmp_path, 
         assert backfill.wait() == 1
     assert "59 published, 1 failed." in log.read_text()
     assert list(publications().values()) == [1] * 59
+    order = re.findall(r" published  toy/TOY_many-(\d+)", log.read_text())
+    assert len(set(accumulate(order, max))) < 30  # how often the collection's span of time grew
 
     def tasks():
         runs = ask(prefect, "task_runs/filter", task_runs={"name": {"like_": "TOY_many"}})
