@@ -11,25 +11,29 @@ from affine import Affine
 from pyproj import CRS
 from rio_cogeo import cog_profiles, cog_translate
 
-from catalog.access.reading import Reading
 from catalog.access.source import Source
+from catalog.web.selection import Selected
 from ingest.geometry.grid import Grid
 
 
 @dataclass(frozen=True)
 class Clip:
     source: Source
-    readings: Sequence[Reading]
+    bands: Sequence[Selected]
     grid: Grid
     values: np.ndarray
     """(band, y, x)"""
-    notes: Mapping[str, str | None]
+    notes: Mapping[str, str]
 
     @property
     def attributes(self) -> dict[str, str]:
-        notes = {name: text or "none" for name, text in self.notes.items()}
         time = self.source.time.isoformat().replace("+00:00", "Z")
-        return {"collection": str(self.source.collection), "id": self.source.id, "datetime": time, **notes}
+        return {
+            "collection": str(self.source.collection),
+            "id": self.source.id,
+            "datetime": time,
+            **self.notes,
+        }
 
 
 def write_cog(clip: Clip, path: Path) -> None:
@@ -41,14 +45,14 @@ def write_cog(clip: Clip, path: Path) -> None:
     options = {"dtype": clip.values.dtype, "nodata": np.nan, "interleave": "band", **place}
     with rasterio.open(plain, "w", "GTiff", width, height, count, **options) as image:
         image.write(clip.values)
-        image.descriptions = [reading.band.name for reading in clip.readings]
+        image.descriptions = [each.name for each in clip.bands]
         image.update_tags(**clip.attributes)
-        for number, reading in enumerate(clip.readings, 1):
-            image.update_tags(number, **_band_attributes(reading))
+        for number, each in enumerate(clip.bands, 1):
+            image.update_tags(number, **_band_attributes(each))
     # A small clip of many bands would otherwise be mostly padding.
     block = 128 if max(height, width) < 512 else 512
     layout = {"predictor": 3, "zlevel": 1, "interleave": "band", "blockxsize": block, "blockysize": block}
-    has_flags = any(reading.band.is_flags for reading in clip.readings)
+    has_flags = any(each.band.is_flags for each in clip.bands)
     cog_translate(
         plain,
         path,
@@ -61,7 +65,7 @@ def write_cog(clip: Clip, path: Path) -> None:
 
 
 def write_netcdf(clip: Clip, path: Path) -> None:
-    """A variable a band, on (time, y, x), as `granary.load` gives them."""
+    """A variable a band on (time, y, x), and a cube with its wavelengths, as `granary.load` gives them."""
     import xarray as xr  # The server otherwise does without it.
 
     grid, crs = clip.grid, CRS(clip.grid.crs)
@@ -71,27 +75,43 @@ def write_netcdf(clip: Clip, path: Path) -> None:
         "spatial_ref": crs.to_wkt(),
         "GeoTransform": " ".join(map(str, (c, a, b, f, d, e))),
     }
-    coordinates = {
+    coordinates: dict[str, Any] = {
         "time": [np.datetime64(clip.attributes["datetime"].removesuffix("Z"), "ns")],
         "y": ("y", grid.xy(np.arange(grid.shape[0]), 0)[1], axes.get("Y", {})),
         "x": ("x", grid.xy(0, np.arange(grid.shape[1]))[0], axes.get("X", {})),
         "spatial_ref": ((), 0, mapping),
     }
-    bands = {
-        reading.band.name: (
-            ("time", "y", "x"),
-            plane[np.newaxis],
-            _band_attributes(reading) | {"grid_mapping": "spatial_ref"},
+    variables = {}
+    for name, numbers in _variables(clip.bands).items():
+        attributes = _band_attributes(clip.bands[numbers[0]]) | {"grid_mapping": "spatial_ref"}
+        if len(numbers) == 1:
+            variables[name] = xr.Variable(("time", "y", "x"), clip.values[np.newaxis, numbers[0]], attributes)
+            continue
+        # A swath has two cubes, each with wavelengths of its own.
+        axis = f"wavelength_{name}" if "wavelength" in coordinates else "wavelength"
+        coordinates[axis] = (
+            axis,
+            [clip.bands[number].band.nanometres for number in numbers],
+            {"units": "nm"},
         )
-        for reading, plane in zip(clip.readings, clip.values, strict=True)
-    }
-    encoding: dict[str, Any] = {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in bands}
+        del attributes["wavelength"], attributes["wavelength_units"]
+        variables[name] = xr.Variable(("time", axis, "y", "x"), clip.values[np.newaxis, numbers], attributes)
+    encoding: dict[str, Any] = {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in variables}
     encoding |= {axis: {"_FillValue": None} for axis in "xy"}
-    dataset = xr.Dataset(bands, coordinates, {"Conventions": "CF-1.8", **clip.attributes})
+    dataset = xr.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **clip.attributes})
     dataset.to_netcdf(path, engine="h5netcdf", encoding=encoding)
 
 
-def _band_attributes(reading: Reading) -> dict[str, Any]:
-    nanometres = reading.band.nanometres
+def _variables(bands: Sequence[Selected]) -> dict[str, list[int]]:
+    """The places in `bands` of each variable's planes."""
+    variables: dict[str, list[int]] = {}
+    for number, each in enumerate(bands):
+        variables.setdefault(each.asked if each.band.wavelength else each.name, []).append(number)
+    return variables
+
+
+def _band_attributes(selected: Selected) -> dict[str, Any]:
+    assert selected.reading is not None
+    nanometres = selected.band.nanometres
     wavelength = {} if nanometres is None else {"wavelength": nanometres, "wavelength_units": "nm"}
-    return reading.calibration.attributes | wavelength
+    return selected.reading.calibration.attributes | wavelength

@@ -21,8 +21,8 @@ from catalog.web.assets import PIECE_BYTES
 from catalog.web.clip_files import Clip, write_cog, write_netcdf
 from catalog.web.lookup import ITEM_PATH, Archive, parse_box, store_faults
 from catalog.web.pictures.frames import own_projection
-from catalog.web.points import notes_on, readings_of
 from catalog.web.queries import BandQuery
+from catalog.web.selection import notes_on, select_in_item
 from catalog.web.tables import attachment
 from ingest.geometry.grid import Grid, transformer
 
@@ -58,17 +58,22 @@ def clip_router(archive: Archive) -> APIRouter:
     ) -> Response:
         """`box` is west,south,east,north in degrees. The clip is north-up in the item's own projection."""
         bbox, source = parse_box(box), archive.scene(collection_id, item_id)
-        readings, skipped = readings_of(source, query)
+        bands = select_in_item(source, query)
+        reasons = [each.reason for each in bands if each.reason]
+        if reasons and (query.bands or len(reasons) == len(bands)):
+            raise HTTPException(400, reasons[0])
+        notes = notes_on(bands, query) | ({"left_out": " ".join(reasons)} if reasons else {})
+        bands, readings = (
+            [each for each in bands if each.reading],
+            [each.reading for each in bands if each.reading],
+        )
         grid = _grid(source, readings, bbox, query.resolution)
         with store_faults():
             values = paint(source.access, readings, grid)
-        notes = notes_on(readings, query) | (
-            {"skipped": " ".join(each["reason"] for each in skipped)} if skipped else {}
-        )
         write, media_type = _FORMATS[suffix]
         with tempfile.TemporaryDirectory(prefix="granary-clip-") as folder:
             path = Path(folder, f"clip.{suffix}")
-            write(Clip(source, readings, grid, values, notes), path)
+            write(Clip(source, bands, grid, values, notes), path)
             # An open file outlives its name, so nothing is left behind however the download ends.
             file, size = path.open("rb"), path.stat().st_size
         headers = attachment(f"{item_id}_clip.{suffix}") | {"Content-Length": str(size)}

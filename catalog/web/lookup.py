@@ -93,24 +93,12 @@ class Archive:
             "ids": query.ids and query.ids.split(","),
             "sortby": query.sortby and query.sortby.split(","),
         }
-        search = self._read_search(parameters)
-        conditions = [
-            {
-                "op": "or",
-                "args": [
-                    {"op": "isNull", "args": [{"property": "deprecated"}]},
-                    {"op": "=", "args": [{"property": "deprecated"}, False]},
-                ],
-            }
-        ]
-        conditions += [search.filter] if search.filter is not None else []
-        if query.bbox:
-            # As a filter, because the search's area is for the tile or the point.
-            box = {"bbox": parse_box(query.bbox)}
-            conditions.append({"op": "s_intersects", "args": [{"property": "geometry"}, box]})
-        return replace(
-            search, filter={"op": "and", "args": conditions} if len(conditions) > 1 else conditions[0]
-        )
+        search = self._read_search(parameters).current()
+        if not query.bbox:
+            return search
+        # As a filter, because the search's area is for the tile or the point.
+        meets = {"op": "s_intersects", "args": [{"property": "geometry"}, {"bbox": parse_box(query.bbox)}]}
+        return replace(search, filter={"op": "and", "args": [search.filter, meets]})
 
     def matches(self, search: Search) -> Iterator[Document]:
         """Every match in order. Pages grow, because most callers stop after a few items."""

@@ -1,12 +1,12 @@
 """A preset applied to one scene: the bands that it means there, and their values on a grid."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 from fastapi import HTTPException
 
+from catalog.access.bands import StoredBand
 from catalog.access.files import Access
 from catalog.access.quantities import UNITS, Uncalibrated
 from catalog.access.reading import Reading, paint, plan
@@ -22,6 +22,7 @@ from ingest.geometry.grid import Grid
 UNFIT = (MissingBand, Uncalibrated)
 """What says that a preset cannot draw this scene, though it may draw another."""
 
+_WAVELENGTH_DRIFT_MICROMETRES = 0.015
 _STRETCH_PERCENTILES = (2, 98)
 _STRETCH_SAMPLE_SIDE = 512
 
@@ -75,8 +76,9 @@ class Layer:
         return values
 
 
-def bind(preset: Preset, source: Source, mask: str | None, quantities: Sequence[str] = ()) -> Layer:
-    """Raises one of `UNFIT`. `quantities` are those of another scene, which this one has to match."""
+def bind(preset: Preset, source: Source, mask: str | None, like: Layer | None = None) -> Layer:
+    """Raises one of `UNFIT`. `like` is another scene, whose wavelengths and units this one has to match."""
+    quantities = like.quantities if like else ()
     if preset.instrument and preset.instrument not in source.properties.get("instruments", ()):
         raise MissingBand(f"The preset {preset.name} is for {preset.instrument.upper()} scenes.")
     names = parse_expression(preset.expression).bands if preset.expression else preset.bands
@@ -102,9 +104,14 @@ def bind(preset: Preset, source: Source, mask: str | None, quantities: Sequence[
             reading = replace(reading, calibration=replace(reading.calibration, masked=masked))
         readings.append(reading)
     layer = Layer(source.access, tuple(readings), preset.expression, source)
-    if quantities and (len(bands) != len(quantities) or layer.quantities != tuple(quantities)):
+    if like and not (layer.quantities == quantities and all(map(_is_alike, bands, like.readings))):
         raise MissingBand(f"{source.id} does not have these bands in the same units as other scenes.")
     return layer
+
+
+def _is_alike(band: StoredBand, other: Reading) -> bool:
+    """The band nearest a wavelength is a different one where a scene lacks the right one."""
+    return abs((band.wavelength or 0) - (other.band.wavelength or 0)) <= _WAVELENGTH_DRIFT_MICROMETRES
 
 
 @lru_cache(maxsize=128)

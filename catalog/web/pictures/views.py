@@ -30,7 +30,7 @@ class View:
 
     def of(self, source: Source) -> Layer:
         """Another scene in the same units. Raises one of `UNFIT`."""
-        return bind(self.preset, source, self.query.mask, self.layer.quantities)
+        return bind(self.preset, source, self.query.mask, self.layer)
 
     def colouring(self) -> Colouring:
         """This may read the whole scene, coarsely."""
