@@ -39,6 +39,8 @@ class Legend(BaseModel):
     title: str
     bands: list[str]
     """What each channel shows: a band, or an expression."""
+    inputs: list[str]
+    """The bands that are read."""
     quantities: list[str]
     units: list[str] | None
     """None for an expression, whose unit only its author knows."""
@@ -79,15 +81,16 @@ def tile_url(request: Request, *path: str) -> str:
 
 def legend(view: View, colouring: Colouring) -> Legend:
     layer, preset = view.layer, view.preset
+    inputs = [reading.band.name for reading in layer.readings]
     if preset.expression:
         channels, units = [part.strip() for part in preset.expression.split(";")], None
     else:
-        channels = [reading.band.name for reading in layer.readings]
-        units = [reading.calibration.unit for reading in layer.readings]
+        channels, units = inputs, [reading.calibration.unit for reading in layer.readings]
     clouds = next((reading.clouds for reading in layer.readings if reading.clouds), None)
     return Legend(
         title=preset.title or ", ".join(channels),
         bands=channels,
+        inputs=inputs,
         quantities=list(layer.quantities),
         units=units,
         rescale=list(colouring.rescale),

@@ -1,4 +1,4 @@
-"""How much one request may ask for. docs/reference/limits.md states each of these."""
+"""How much one request may ask for. docs/reference/pixels.md states each of these."""
 
 MAX_ZOOM = 24
 MAX_TILE_SIDE = 1024

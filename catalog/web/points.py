@@ -109,11 +109,13 @@ def _series_scenes(archive: Archive, search: Search, query: BandQuery) -> list[S
 def _values(
     source: Source, bands: Sequence[Selected], longitude: float, latitude: float
 ) -> list[Json] | None:
-    """None if the point is beside every band."""
+    """None if the point is beside the scene. A gap within its footprint has rows with no value."""
     readings = [each.reading for each in bands if each.reading]
     with store_faults():
         values, has_pixel = pick(source.access, readings, np.array([longitude]), np.array([latitude]))
-    if readings and not has_pixel.any():
+    outline = source.item.get("geometry")
+    is_within = outline and shapely.intersects_xy(shapely.geometry.shape(outline), longitude, latitude)
+    if not (is_within or has_pixel.any()):
         return None
     found = (value if math.isfinite(value) else None for value in values[:, 0].tolist())
     return [

@@ -51,7 +51,7 @@ COMPOSITES = (
     _composite("shortwave", "Shortwave infrared: clays and carbonates", "1650nm", "2205nm", "2330nm"),
 )
 
-# docs/reference/tiles.md gives the address of each source.
+# docs/reference/pixels.md gives the address of each source.
 BUILT_IN = (
     *COMPOSITES,
     Preset(

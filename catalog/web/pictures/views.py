@@ -78,13 +78,16 @@ def choose_view(
 
 
 def fitting_views(collection: Mapping[str, Any], scenes: Sequence[Source], *, is_mosaic: bool) -> list[View]:
-    """One for each preset that can draw some of `scenes`. Counts are offered only if nothing else is."""
+    """One for each preset that can draw some of `scenes`, calibrated if it can be.
+
+    Counts leave seams, so a mosaic is offered them only if there is nothing else.
+    """
     views: dict[str | None, View] = {}
-    for query in (ViewQuery(), ViewQuery(units="stored")):
+    for query in (ViewQuery(units="auto"), ViewQuery(units="stored")):
         for preset in _presets(collection, query, is_mosaic):
             if preset.name not in views and (layer := _fit(preset, scenes, None, [])):
                 views[preset.name] = View(preset, query, layer, is_mosaic)
-        if views:
+        if views and is_mosaic:
             break
     return list(views.values())
 

@@ -10,7 +10,7 @@ export class ApiError extends Error {
   }
 }
 
-async function request(path, options) {
+async function respond(path, options) {
   let response;
   try {
     response = await fetch(new URL(path, ROOT), options);
@@ -18,11 +18,30 @@ async function request(path, options) {
     if (error.name === "AbortError") throw error;
     throw new ApiError("The server cannot be reached.", 0);
   }
-  if (response.ok) return response.json();
+  if (response.ok) return response;
   const body = await response.json().catch(() => ({}));
   const reason = [body.description, body.detail].find((text) => typeof text === "string");
   throw new ApiError(reason ?? `The server answered with status ${response.status}.`, response.status);
 }
+
+const request = async (path, options) => (await respond(path, options)).json();
+
+function post(path, body, signal) {
+  return request(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), signal });
+}
+
+export const fetchJson = (url, signal) => request(url, { signal });
+export const fetchFile = async (url, signal) => (await respond(url, { signal })).blob();
+
+/** `parameters` that are empty are left out. */
+export function withQuery(url, parameters) {
+  const pairs = Object.entries(parameters).filter(([, value]) => value);
+  const encode = (value) => encodeURIComponent(value).replace(/%2C|%3A|%2F/g, decodeURIComponent);
+  return [url, pairs.map(([name, value]) => `${name}=${encode(value)}`).join("&")].filter(Boolean).join("?");
+}
+
+/** The answers to the aggregations that `body` names, in their order. */
+export const fetchCounts = async (body, signal) => (await post("aggregate", body, signal)).aggregations;
 
 const nextLink = (page) => page.links?.find((link) => link.rel === "next");
 
@@ -38,19 +57,20 @@ export async function fetchCollections() {
 
 /** One page of items. `next` is the body that asks for the page after it. */
 export async function fetchPage(body, signal) {
-  const headers = { "Content-Type": "application/json" };
-  const page = await request("search", { method: "POST", headers, body: JSON.stringify(body), signal });
+  const page = await post("search", body, signal);
   const link = nextLink(page);
   const next = link && (link.merge ? { ...body, ...link.body } : link.body);
-  return { items: page.features, matched: page.numberMatched, next };
+  return { items: page.features, next };
 }
 
 /** An item's name on this page and in its URL. */
 export const keyOf = (item) => `${item.collection}/${item.id}`;
 
+export const collectionUrl = (id) => new URL(`collections/${encodeURIComponent(id)}`, ROOT).href;
+
 export function itemUrl(key) {
   const [collection, ...id] = key.split("/");
-  return new URL(`collections/${encodeURIComponent(collection)}/items/${encodeURIComponent(id.join("/"))}`, ROOT).href;
+  return `${collectionUrl(collection)}/items/${encodeURIComponent(id.join("/"))}`;
 }
 
 export const fetchItem = (key, signal) => request(itemUrl(key), { signal });
@@ -59,10 +79,6 @@ export const fetchItem = (key, signal) => request(itemUrl(key), { signal });
 export function assetUrl(item, name) {
   const match = /\/items\/[^/]+(\/assets\/.+)$/.exec(item.assets?.[name]?.href ?? "");
   return match && itemUrl(keyOf(item)) + match[1];
-}
-
-export function tileUrl(item, parameters) {
-  return `${itemUrl(keyOf(item))}/tiles/WebMercatorQuad/{z}/{x}/{y}.png?${new URLSearchParams(parameters)}`;
 }
 
 export const isCog = (asset) => Boolean(asset?.type?.includes("cloud-optimized"));

@@ -24,3 +24,8 @@ export function area(box) {
   const [west, south, east, north] = unwrap(box);
   return (east - west) * (north - south);
 }
+
+export function overlaps(one, other) {
+  const [a, b] = [unwrap(one), unwrap(other)];
+  return a[1] <= b[3] && b[1] <= a[3] && [-360, 0, 360].some((shift) => a[0] <= b[2] + shift && b[0] + shift <= a[2]);
+}

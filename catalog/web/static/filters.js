@@ -1,7 +1,7 @@
 // The form of filters.
 
 import { byId, dot, element } from "./dom.js";
-import { readState } from "./query.js";
+import { readFilters } from "./query.js";
 
 const form = byId("filters");
 
@@ -10,6 +10,7 @@ export function showCollections(collections, colourOf) {
     element("label", { class: "chip", title },
       element("input", { type: "checkbox", name: "collection", value: id }), dot(colourOf(id)), id);
   byId("collections").replaceChildren(...collections.map(chip));
+  byId("sensors").hidden = !collections.some(({ summaries }) => summaries?.instruments?.includes("aster"));
 }
 
 function describeCloud() {
@@ -18,22 +19,23 @@ function describeCloud() {
 }
 
 export function fillForm(state) {
-  for (const name of ["bbox", "start", "end", "cloud", "sort"]) {
+  for (const name of ["bbox", "start", "end", "cloud", "light", "id", "sort"]) {
     // Setting a date, even to its own value, would break off the typing of it.
     if (form.elements[name].value !== state[name]) form.elements[name].value = state[name];
   }
   form.elements.superseded.checked = Boolean(state.superseded);
   for (const box of form.querySelectorAll("[name=collection]")) box.checked = state.collections.includes(box.value);
+  for (const box of form.querySelectorAll("[name=sensor]")) box.checked = state.sensors.includes(box.value);
   describeCloud();
 }
 
-/** Calls `onChange` with the state that the form describes, in which no scene is chosen. */
+/** Calls `onChange` with the filters that the form describes. */
 export function watchForm(onChange) {
   const report = (event) => {
     event.preventDefault();
     // A date field reports each digit of a year: 0002, 0020, 0202.
     if (event.target.type === "date" && event.target.value.startsWith("0")) return;
-    onChange(readState(new FormData(form)));
+    onChange(readFilters(new FormData(form)));
   };
   form.addEventListener("submit", report);
   form.addEventListener("change", report);

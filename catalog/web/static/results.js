@@ -2,7 +2,7 @@
 
 import { assetUrl, keyOf } from "./api.js";
 import { button, byId, dot, element } from "./dom.js";
-import { formatTime, measure } from "./format.js";
+import { counted, formatTime, measure } from "./format.js";
 
 const list = byId("results");
 const cards = () => [...list.querySelectorAll(".card")];
@@ -53,11 +53,12 @@ export function appendResults(page, handlers) {
   const added = page.items.map((item) => card(item, handlers));
   const focusMovesOn = document.activeElement === byId("more");
   list.append(...added);
-  const shown = list.children.length;
-  const total = page.matched > shown ? ` of ${page.matched.toLocaleString("en")}` : page.next ? "+" : "";
-  byId("count").textContent = `${shown || "No"}${total} ${shown === 1 && !total ? "scene" : "scenes"}`;
   byId("more").hidden = !page.next;
   if (focusMovesOn) added[0]?.firstChild.focus();
+}
+
+export function showCount(total) {
+  byId("count").textContent = total === null ? "Scenes" : total ? counted(total, "scene") : "No scenes";
 }
 
 export function markChosen(key) {

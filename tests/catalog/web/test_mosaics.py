@@ -220,7 +220,8 @@ def test_a_series_that_is_too_long_is_refused_before_any_read(client, monkeypatc
 def test_gdal_puts_the_tiles_in_their_place(stack, client, tmp_path, document, under):
     search = "" if under else "&ids=east&filter=eo:cloud_cover%20%3C%2030"
     with serve(client.app) as address:
-        url = f"{address}/collections/optical{under}/{document}?expression=red%2B0.1&rescale=0,1{search}"
+        # GDAL would cut the address at a comma.
+        url = f"{address}/collections/optical{under}/{document}?expression=red%2B0.1&rescale=0%2C1{search}"
         name = f"WMTS:{url}&SERVICE=WMTS&REQUEST=GetCapabilities"
         if document.endswith("json"):
             # GDAL reads no TileJSON of rasters, but its WMS driver takes the document's template.

@@ -50,6 +50,8 @@ def test_a_point_a_clip_and_sample_agree(demo, name):
     item = demo.get(f"/collections/{name}/items?sortby=datetime&limit=1").json()["features"][0]
     path, query = item_path(item), {"units": "stored"} if name in RAW else {}
     middle, reach = shapely.geometry.shape(item["geometry"]).centroid, 4e-5 * item["properties"]["gsd"]
+    # Off the middle, where the demo's snow saturates.
+    middle = shapely.affinity.translate(middle, 0.25 * (item["bbox"][2] - item["bbox"][0]))
     box = ",".join(map(str, middle.buffer(reach).bounds))
     with opened(demo.get(f"{path}/bbox/{box}.tif", params=query)) as clip:
         assert clip.transform.b == clip.transform.d == 0 and clip.transform.e < 0
