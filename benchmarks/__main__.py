@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks.ingest import cubes_and_swaths, l1t, loading, overheads, reading
 from benchmarks.cluster import shared_parts
 from benchmarks.cluster import scenes, shared_parts
+from benchmarks import tiles
 from benchmarks.ingest import cubes_and_swaths, l1t, overheads, reading
 from benchmarks.ingest.measure import Bench
 from benchmarks.search import speed, writers
@@ -32,6 +33,8 @@ PARTS = {
     "index-writers": writers.writers,
     "shared": shared_parts.shared_parts,
     "cluster-scenes": scenes.scenes,
+    "tiles": tiles.tiles,
+    "mosaics": tiles.mosaics,
 }
 
 

@@ -80,7 +80,9 @@ def mosaics(bench: Bench) -> Iterator[Row]:
         middle = shapely.geometry.shape(made[_PLACES // 2][0]["geometry"]).centroid.coords[0]
         query = {"bands": ",".join(_BANDS), "filter": "id LIKE 'moved-%'"}
         of_all = partial(_get, granary, "/collections/aster-l1t", query)
-        of_ten = partial(_get, granary, "/collections/aster-l1t", query | {"ids": ",".join(i.id for i in ten)})
+        of_ten = partial(
+            _get, granary, "/collections/aster-l1t", query | {"ids": ",".join(i.id for i in ten)}
+        )
         rivals = {
             "granary": of_ten,
             "in threads": partial(_rio_tiler, ten, {}),
@@ -91,7 +93,9 @@ def mosaics(bench: Bench) -> Iterator[Row]:
             counts = [_scenes_read(granary, tile, each.args[2]) for each in (of_ten, of_all)]
             _check_alike(of_ten(tile), rivals["one by one"](tile), same_units=False)
             times = _race(rivals, [tile] * 3 * bench.repeats)
-            yield _row(f"A mosaic tile of 10 scenes at zoom {zoom}, {counts[0]} read, to mosaic_reader", times)
+            yield _row(
+                f"A mosaic tile of 10 scenes at zoom {zoom}, {counts[0]} read, to mosaic_reader", times
+            )
             wall, cpu = _race({"granary": of_all}, [tile] * bench.repeats)["granary"]
             yield Row(f"The same of 1,000 scenes, {counts[1]} read", f"{wall:,.0f} ms (CPU {cpu:,.0f} ms)")
 
@@ -197,4 +201,6 @@ def _row(work: str, times: dict[str, Time]) -> Row:
     ours = times.pop("granary")
     wall, cpu = map(min, zip(*times.values(), strict=True))
     result = f"{ours.wall:.0f} ms against {wall:.0f} ms: {ours.wall / wall:.2f}"
-    return Row(work, f"{result} (CPU {ours.cpu:.0f} against {cpu:.0f})", "at most 0.50", ours.wall <= wall / 2)
+    return Row(
+        work, f"{result} (CPU {ours.cpu:.0f} against {cpu:.0f})", "at most 0.50", ours.wall <= wall / 2
+    )

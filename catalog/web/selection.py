@@ -1,4 +1,4 @@
-"""The bands that a request for values means in each scene. They are those that `granary.sample` would read."""
+"""The bands that a request for values means in each scene: those that `granary.sample` would read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

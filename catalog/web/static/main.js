@@ -73,8 +73,7 @@ function describeLayer() {
   showLegend();
   if (!scene?.item) return;
   const meets = (box) => (box && scene.item.bbox && overlaps(box, scene.item.bbox) ? box : null);
-  const own = layer.shown?.item === scene.item ? layer.shown : null;
-  showPython(pythonFor(scene.item, own, { box: meets(search.match?.bbox), point: point && meets([...point, ...point]) && point, mask: state.mask }));
+  showPython(pythonFor(scene.item, { box: meets(search.match?.bbox), point: point && meets([...point, ...point]) && point, mask: state.mask }));
 }
 
 function showLegend() {

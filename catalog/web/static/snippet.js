@@ -15,16 +15,16 @@ function middleOf(bbox) {
   return [(((west + east) / 2 + 540) % 360) - 180, (south + north) / 2].map((degrees) => Number(degrees.toFixed(5)));
 }
 
-/**
- * `shown` is the scene's layer on the map, or null if it has none. `box` and `point` may be null.
- * The token is read from the environment, and never shown.
- */
-export function pythonFor(item, shown, { box, point, mask }) {
+/** `box` and `point` may be null. The token is read from the environment, and never shown. */
+export function pythonFor(item, { box, point, mask }) {
+  const images = Object.values(item.assets).filter(({ bands, roles }) => bands && roles?.includes("data"));
+  const light = images.flatMap(({ bands }) => bands).filter((band) => "eo:center_wavelength" in band);
+  const isRaw = light.length > 0 && !light.some((band) => "raster:scale" in band);
   const token = hasToken() && 'token=os.environ["GRANARY_TOKEN"]';
-  const options = [shown?.isRaw && 'units="stored"', mask && `mask=${quoted(mask)}`, token];
+  const options = [isRaw && 'units="stored"', mask && `mask=${quoted(mask)}`, token];
   // A swath has no map grid to be loaded onto.
-  const isGridded = shown && !shown.legend.placed_by;
-  const place = shown && (point ?? (isGridded ? null : middleOf(item.bbox)));
+  const isGridded = [item.properties, ...images].some((fields) => "proj:transform" in fields);
+  const place = item.bbox && images.length > 0 && (point ?? (isGridded ? null : middleOf(item.bbox)));
   const blocks = [
     [token && "import os", "import granary"].filter(Boolean),
     [`url = ${quoted(itemUrl(keyOf(item)))}`],

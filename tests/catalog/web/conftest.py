@@ -2,6 +2,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from catalog.api import create_app
+from tests.support.browser import browser, visit  # noqa: F401
 from tests.support.served import Archive
 
 

@@ -1,18 +1,15 @@
 """The search page in headless Chromium, against the real API."""
 
-import os
 import re
-import subprocess
-import sys
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import urlsplit
 
 import pytest
 from affine import Affine
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from starlette.responses import Response
 
 from catalog.api import create_app
-from tests.support.programs import require
+from tests.support.browser import drag, listed, parameters, run_python, wait_for_tiles
 from tests.support.served import FUJI, IMAGES, Archive, serve
 
 MARKUP = "<img src=x onerror=document.title='run'>"
@@ -21,8 +18,6 @@ FILLERS = 32
 CURRENT = FILLERS + 4
 TOKEN = "s3cret+/="
 PHONE = {"viewport": {"width": 375, "height": 720}, "has_touch": True}
-
-expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
@@ -61,67 +56,6 @@ def site(archive):
         yield address
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = require("chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=chromium,
-            # Chromium refuses to run its sandbox as root.
-            chromium_sandbox=os.geteuid() != 0,
-            args=[
-                "--disable-background-networking",
-                "--disable-component-update",
-                "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-            ],
-        )
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens an address. The page may raise no error, break no policy and call no other server."""
-    pages, faults = [], []
-
-    def visit(address, **options):
-        page = browser.new_page(**{"viewport": {"width": 1360, "height": 800}} | options)
-        pages.append(page)
-        root = address.partition("browse")[0]
-        page.on("pageerror", faults.append)
-        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-        page.on("request", lambda sent: sent.url.startswith((root, "data:")) or faults.append(sent.url))
-        page.goto(address)
-        return page
-
-    yield visit
-    for page in pages:
-        page.close()
-    assert faults == []
-
-
-def listed(page):
-    return page.locator(".card-id")
-
-
-def parameters(page):
-    return parse_qs(urlsplit(page.url).query)
-
-
-def wait_for_tiles(page, holding):
-    expect(page.locator(f".leaflet-tile-loaded[src*='{holding}']").first).to_be_visible()
-    expect(page.locator(".leaflet-tile:not(.leaflet-tile-loaded)")).to_have_count(0)
-
-
-def run_snippet(page, then, **environment):
-    code = page.locator("#detail code").text_content() + then
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.split()
-
-
 def proxied(prefix, app):
     """Like a proxy that strips a prefix, and serves nothing outside it."""
 
@@ -140,8 +74,9 @@ def test_results_page_by_page(visit, site):
     expect(listed(page)).to_have_count(30)
     expect(page.locator("#map")).to_have_class(re.compile("has-land"))
     expect(page.locator(".card img")).to_have_js_property("naturalWidth", 9)
-    page.get_by_role("button", name="Show more").click()
     expect(page.locator("#count")).to_have_text(f"{CURRENT} scenes")
+    page.get_by_role("button", name="Show more").click()
+    expect(listed(page)).to_have_count(CURRENT)
     assert len(set(listed(page).all_text_contents())) == CURRENT
     expect(page.locator("#more")).to_be_hidden()
     expect(page.locator(".card").nth(30)).to_be_focused()
@@ -149,7 +84,7 @@ def test_results_page_by_page(visit, site):
 
 def test_filters_live_in_the_url(visit, site):
     page = visit(f"{site}/browse")
-    page.get_by_label("optical").check()
+    page.get_by_role("checkbox", name="optical").check()
     page.get_by_label("From (UTC)").fill("2019-01-01")
     page.get_by_label("To (UTC)").fill("2024-05-31")
     expect(listed(page)).to_have_text(["fuji #1", "fiji"])
@@ -161,7 +96,7 @@ def test_filters_live_in_the_url(visit, site):
 
     copy = visit(page.url)
     expect(listed(copy)).to_have_text(["fuji #1"])
-    expect(copy.get_by_label("optical")).to_be_checked()
+    expect(copy.get_by_role("checkbox", name="optical")).to_be_checked()
     expect(copy.get_by_label("To (UTC)")).to_have_value("2024-05-31")
 
     page.go_back()
@@ -169,6 +104,22 @@ def test_filters_live_in_the_url(visit, site):
     page.get_by_role("button", name="Clear all").click()
     expect(listed(page)).to_have_count(30)
     assert page.url == f"{site}/browse"
+
+
+def test_an_id_is_matched_as_typed(visit, site):
+    page = visit(f"{site}/browse?mosaic=off")
+    for text, ids in (
+        ("'run'", [MARKUP]),
+        ("fi_i", []),
+        ("ji #", ["fuji #1"]),
+        ("%", []),
+        ("oo", ["moon"]),
+        ("\\", []),
+    ):
+        page.get_by_label("Id contains").fill(text)
+        page.keyboard.press("Enter")
+        expect(page.locator("#count")).to_have_text("1 scene" if ids else "No scenes")
+        expect(listed(page)).to_have_text(ids)
 
 
 def test_a_box_drawn_across_the_antimeridian(visit, site):
@@ -181,19 +132,16 @@ def test_a_box_drawn_across_the_antimeridian(visit, site):
     assert {0, 2 ** int(tiles[0][0]) - 1} <= {int(x) for _, x, _ in tiles}
 
     page.get_by_role("button", name="Draw box").click()
-    frame = page.locator("#map").bounding_box()
-    page.mouse.move(frame["x"] + 50, frame["y"] + 200)
-    page.mouse.down()
-    page.mouse.move(frame["x"] + frame["width"] - 50, frame["y"] + 500)
-    page.mouse.up()
+    drag(page, "#map", (0.1, 0.3), (0.9, 0.7))
     expect(listed(page)).to_have_text(["fiji"])
     west, _, east, _ = map(float, parameters(page)["bbox"][0].split(","))
     assert 179 < west < 180 and -180 < east < -179
 
 
 def test_a_chosen_scene_is_drawn_and_can_be_taken_away(visit, site, archive):
-    page = visit(f"{site}/browse?cloud=10", permissions=["clipboard-read", "clipboard-write"])
+    page = visit(f"{site}/browse?cloud=10&mosaic=off", permissions=["clipboard-read", "clipboard-write"])
     expect(listed(page)).to_have_text(["fuji #1"])
+    expect(page.get_by_label("Imagery")).to_have_value("off")
     page.locator("#map").click()
     expect(page.locator("#detail h2")).to_have_text("fuji #1")
     wait_for_tiles(page, "render=position")
@@ -210,12 +158,12 @@ def test_a_chosen_scene_is_drawn_and_can_be_taken_away(visit, site, archive):
     page.get_by_role("button", name="Copy", exact=True).click()
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
     assert page.evaluate("navigator.clipboard.readText()") == page.locator("#detail code").text_content()
-    assert run_snippet(page, "print(values.max(), tree['dn'].values.max())") == ["100.0", "4095"]
 
 
 def test_metadata_is_never_markup(visit, site):
-    page = visit(f"{site}/browse?collection=spectral")
+    page = visit(f"{site}/browse?collection=spectral&mosaic=off")
     expect(listed(page)).to_have_text([MARKUP, "moon"])
+    expect(page.get_by_label("Imagery")).to_have_value("off")
     page.locator("#map").hover()
     expect(page.locator(".leaflet-tooltip")).to_have_text(MARKUP)
     listed(page).first.click()
@@ -282,7 +230,7 @@ def test_at_phone_width(visit, site):
     expect(listed(page).first).to_be_visible()
 
 
-def test_behind_a_prefix_with_a_token(visit, archive):
+def test_behind_a_prefix_with_a_token(visit, archive, monkeypatch):
     with serve(proxied("/eo/granary", create_app(archive.index, archive.store, token=TOKEN))) as address:
         page = visit(f"{address}/eo/granary/browse/?item=optical/fuji+%231")
         for token, message in (("wrong", "kept in a cookie"), (TOKEN, "refused that token")):
@@ -293,10 +241,8 @@ def test_behind_a_prefix_with_a_token(visit, archive):
         expect(page.locator(".card img")).to_have_js_property("naturalWidth", 9)
         assert [cookie["path"] for cookie in page.context.cookies()] == ["/eo/granary/"]
         assert "s3cret" not in page.url + page.content()
-        assert run_snippet(page, "print(values.max(), tree['dn'].values.max())", GRANARY_TOKEN=TOKEN) == [
-            "100.0",
-            "4095",
-        ]
+        monkeypatch.setenv("GRANARY_TOKEN", TOKEN)
+        assert run_python(page, "granary.load")["scene"]["flat"].max() == 200
 
         page.get_by_role("button", name="Forget token").click()
         expect(page.get_by_role("dialog")).to_be_visible()
