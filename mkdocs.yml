@@ -34,6 +34,7 @@ nav:
       - docs/recipes/mirror-aster.md
       - docs/recipes/clear-mosaic.md
       - docs/recipes/spectra-and-series.md
+      - docs/recipes/clients.md
       - docs/recipes/run-unattended.md
   - Reference:
       - docs/reference/commands.md
@@ -41,6 +42,7 @@ nav:
       - docs/reference/python-names.md
       - docs/reference/api.md
       - docs/reference/browse.md
+      - docs/reference/pixels.md
       - docs/reference/export.md
       - docs/reference/fetch.md
       - docs/reference/operations.md
