@@ -30,12 +30,12 @@ os.environ.update(
 )
 
 pytest_plugins = [
+    "tests.support.shared",  # first, as the others import it
     "tests.support.fixtures",
     "tests.support.marked",
     "tests.support.postgres",
     "tests.support.release",
     "tests.support.s3",
-    "tests.support.shared",
 ]
 
 
