@@ -6,11 +6,9 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks.ingest import cubes_and_swaths, l1t, loading, overheads, reading
-from benchmarks.cluster import shared_parts
-from benchmarks.cluster import scenes, shared_parts
 from benchmarks import tiles
-from benchmarks.ingest import cubes_and_swaths, l1t, overheads, reading
+from benchmarks.cluster import scenes, shared_parts
+from benchmarks.ingest import cubes_and_swaths, l1t, loading, overheads, reading
 from benchmarks.ingest.measure import Bench
 from benchmarks.search import speed, writers
 
