@@ -1,34 +1,7 @@
-"""What became of one product."""
-
-from dataclasses import dataclass
-from typing import Literal
+"""The outcomes of products that are not published."""
 
 from ingest.errors import IncompleteProduct, NotAProduct, ProductError
-
-Status = Literal["published", "unchanged", "incomplete", "failed", "ignored"]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of one product, as `granary ingest --json` prints it.
-
-    Example:
-        ```python
-        outcomes = granary.ingest("granary-data/landing/avnir", home="my-archive", workers=1)
-        failures = [outcome.error for outcome in outcomes if outcome.status == "failed"]
-        ```
-    """
-
-    status: Status
-    """`"incomplete"` means that a required file has not arrived, and `"ignored"` that it is no product."""
-    source: str
-    """The absolute path or s3:// address of the product's main file."""
-    collection: str | None = None
-    id: str | None = None
-    item: str | None = None
-    """The absolute path or s3:// address of the item's JSON."""
-    error: str | None = None
-    """For a failed or incomplete product, a sentence that names the file and the cause."""
+from ingest.outcome import Outcome, Status
 
 
 def refused(source: str, error: ProductError, collection: str | None = None) -> Outcome:

@@ -17,6 +17,7 @@ from granary.packages import require_own
 require_own("ingest")
 
 from ingest.errors import GranaryError, ProductError, TransientError, UsageError  # noqa: E402
+from ingest.outcome import Outcome  # noqa: E402
 
 if TYPE_CHECKING:
     from catalog.access.calibration import brightness_temperature, radiance, reflectance
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from catalog.access.items import open_item
     from catalog.access.loading import load
     from catalog.access.sampling import sample
-    from flows.outcome import Outcome
     from granary.ingestion import ingest
     from granary.products import open_product
 
@@ -48,7 +48,6 @@ __all__ = [
 
 # Loaded on first use: a script that only ingests, and each of its workers, is spared xarray.
 _MODULES = {
-    "Outcome": "flows.outcome",
     "brightness_temperature": "catalog.access.calibration",
     "decode_flags": "catalog.access.flags",
     "flag_mask": "catalog.access.flags",
@@ -65,7 +64,7 @@ _MODULES = {
 def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    require_own("catalog", *(["flows"] if name == "Outcome" else []))
+    require_own("catalog")
     return getattr(import_module(_MODULES[name]), name)
 
 

@@ -2,12 +2,10 @@
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from granary.packages import require_own
-
-if TYPE_CHECKING:
-    from flows.outcome import Outcome
+from ingest.outcome import Outcome
 
 Location = str | os.PathLike[str]
 
@@ -21,7 +19,7 @@ def ingest(
     format: Literal["auto", "cog", "zarr"] | None = None,
     workers: int | None = None,
     force: bool = False,
-) -> list["Outcome"]:
+) -> list[Outcome]:
     """Convert and publish products, like `granary ingest`.
 
     A setting that is left out comes from its GRANARY_ variable, or else has the command's default.

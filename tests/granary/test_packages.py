@@ -26,9 +26,7 @@ def test_a_prefect_projects_flows_do_not_stop_opening_and_calibrating(tmp_path):
     (tmp_path / "in").mkdir()
     aster.write_small(tmp_path / "in", 0)
     own(tmp_path, "flows.py")
-    done = run(
-        tmp_path, "import granary\nprint(granary.reflectance(granary.open_product('in')['B02']).max().item())"
-    )
+    done = run(tmp_path, "from granary import *\nprint(reflectance(open_product('in')['B02']).max().item())")
     assert 0 < float(done.stdout or "nan") < 2, done.stderr
 
 
@@ -39,7 +37,6 @@ def test_a_prefect_projects_flows_do_not_stop_opening_and_calibrating(tmp_path):
         ("catalog.py", "granary.open_item"),
         ("catalog/__init__.py", "from granary import radiance"),
         ("flows.py", "granary.ingest('.')"),
-        ("flows/__init__.py", "granary.Outcome"),
     ],
 )
 def test_a_file_that_is_in_the_way_is_named(tmp_path, name, use):
