@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test test-lowest lint docs notebooks bench soak cluster lock
+.PHONY: install demo test rules test-lowest lint docs notebooks bench soak cluster lock
 
 install: $(INSTALLED)
 
@@ -20,6 +20,11 @@ demo: install
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# The model-based test, with many more sequences than `make test` tries, and other ones each time.
+SEQUENCES ?= 300
+rules: install
+	GRANARY_TEST_SEQUENCES=$(SEQUENCES) $(BIN)/pytest tests/flows/rules -s $(ARGS)
 
 # The tests again, in an environment with exactly the lowest versions that pyproject.toml allows.
 LOWEST ?= build/lowest

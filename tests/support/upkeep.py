@@ -1,6 +1,7 @@
 """Running the upkeep commands in the test's own process, and harming what they look after."""
 
 import contextlib
+import functools
 import io
 import json
 import os
@@ -10,6 +11,7 @@ import subprocess
 from unittest import mock
 
 import pytest
+import typer.main
 
 from catalog.index.base import Index
 from flows.ledger import absences, products
@@ -22,6 +24,8 @@ _WRITES = (
     *((LocalStore, "write"), (LocalStore, "delete")),
     *((Index, "put_items"), (Index, "delete_item"), (Index, "put_collection")),
 )
+# Building the parser takes longer than most commands do on a small archive.
+_ONE_PARSER = functools.cache(typer.main.get_command)
 
 
 def printed(settings, *arguments):
@@ -29,7 +33,11 @@ def printed(settings, *arguments):
     places = ("--home", settings.home, "--store", settings.store, "--catalog", settings.catalog)
     output, errors, variables = io.StringIO(), io.StringIO(), dict(os.environ)
     try:
-        with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
+        with (
+            mock.patch("typer.main.get_command", _ONE_PARSER),
+            contextlib.redirect_stdout(output),
+            contextlib.redirect_stderr(errors),
+        ):
             status = main([str(each) for each in (*arguments, *places, "--json")])
     finally:
         os.environ.clear()

@@ -6,7 +6,7 @@ import pytest
 
 from catalog.index.base import Index
 from flows.holdings import Holdings
-from flows.publish import staging
+from flows.publish import revision
 from tests.support.publish import run, settings_in
 from tests.support.upkeep import command, contents, differences, flip_a_bit, killed_after, lose_database
 
@@ -138,14 +138,14 @@ def test_killed_at_any_step_it_serves_no_item_without_assets_and_the_next_run_fi
 
 
 def test_an_update_under_way_does_not_bring_it_back(filled, toy, tmp_path, monkeypatch, no_pauses):
-    build_item = staging.build_item
+    build_item = revision.build_item
 
     def removed_meanwhile(*arguments, **keywords):
-        monkeypatch.setattr(staging, "build_item", build_item)
+        monkeypatch.setattr(revision, "build_item", build_item)
         assert command(filled, "remove", "toy/TOY_new")[0] == command(filled, "prune", "--grace", 0)[0] == 0
         return build_item(*arguments, **keywords)
 
-    monkeypatch.setattr(staging, "build_item", removed_meanwhile)
+    monkeypatch.setattr(revision, "build_item", removed_meanwhile)
     (tmp_path / "in/TOY_new.xtra").write_text('{"cloud": 5}')
     assert [each.status for each in run(tmp_path / "in/TOY_new.img", filled)] == ["ignored"]
     assert (list(catalog(filled)[0]), differences(filled)) == (["TOY_old"], [])

@@ -7,6 +7,7 @@ import rasterio
 
 from catalog.index import open_index
 from flows.publish.pipeline import Pipeline
+from flows.selection import EVERYTHING
 from flows.watch import sweep
 from ingest.errors import UsageError
 from tests.support.publish import settings_in
@@ -35,13 +36,13 @@ class Archive:
     def run(self, *arguments):
         return printed(self.settings, *arguments)
 
-    def watch(self, source):
-        """One round of `granary watch`, without Prefect. False if it refuses to start."""
+    def watch(self, source, selection=EVERYTHING):
+        """One round of `granary watch` or `backfill`, without Prefect. False if it refuses to start."""
         try:
             with Pipeline(self.settings) as pipeline:
                 pipeline.prepare([source])
-                sweep.list_source(pipeline, str(source))
-                for delivery in sweep.ready(pipeline, str(source), float("inf")):
+                sweep.list_source(pipeline, str(source), selection)
+                for delivery in sweep.ready(pipeline, str(source), float("inf"), selection):
                     pipeline.process(delivery)
         except UsageError:
             return False

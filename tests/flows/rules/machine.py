@@ -11,11 +11,14 @@ import shlex
 import shutil
 import tempfile
 from collections import Counter
+from datetime import date
 from pathlib import Path
+from typing import ClassVar
 
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
+from flows.selection import Selection
 from ingest.missions import collections
 from tests.flows.rules.archive import PARTS, Archive
 from tests.flows.rules.landing import Landing
@@ -30,7 +33,7 @@ is_sound = precondition(lambda self: not self.harmed)
 
 
 class Granary(RuleBasedStateMachine):
-    counts = Counter()
+    counts: ClassVar = Counter()
 
     def __init__(self):
         super().__init__()
@@ -52,6 +55,10 @@ class Granary(RuleBasedStateMachine):
             self.landing.deliver([File(product, part) for part in product.parts[: 3 if is_whole else 1]])
         self._take("ingest")
         self.archive.back_up()
+
+    @invariant()
+    def count_the_step(self):
+        self.counts["steps"] += 1
 
     # What happens in the landing folder. A run may follow at once, or after further moves.
 
@@ -123,6 +130,14 @@ class Granary(RuleBasedStateMachine):
     @rule(kill=kills)
     def ingest(self, kill):
         self._take("ingest", kill)
+
+    @rule(day=st.integers(1, 4))
+    def backfill(self, day):
+        """What it leaves out, the next run takes."""
+        self._allow()
+        only = date(2020, 1, day)
+        assert self.archive.watch(self.landing.path, Selection((), only, only)) or self.harmed
+        self._check()
 
     @has_files
     @rule(pick=picks, kill=kills)

@@ -1,4 +1,4 @@
-"""Quick and seeded. `make rules` sets GRANARY_TEST_SEQUENCES, for many longer sequences that differ each time."""
+"""Quick and seeded. `make rules` sets GRANARY_TEST_SEQUENCES, for many longer sequences that vary."""
 
 import os
 from pathlib import Path
