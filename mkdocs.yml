@@ -30,12 +30,14 @@ plugins:
 
 nav:
   - README.md
+  - docs/getting-started.md
   - Recipes:
       - docs/recipes/mirror-aster.md
       - docs/recipes/clear-mosaic.md
       - docs/recipes/spectra-and-series.md
       - docs/recipes/clients.md
       - docs/recipes/run-unattended.md
+      - docs/recipes/upgrade.md
   - Reference:
       - docs/reference/commands.md
       - docs/reference/python.md

@@ -17,10 +17,11 @@ def floor(folder: Path, target: Path) -> None:
 
 
 def floor_of_cogs(folder: Path, target: Path) -> None:
-    import tifffile
+    import rasterio
 
     for band in folder.glob("*.tif"):
-        _compress_tiles(tifffile.imread(band, maxworkers=1), target / band.name)
+        with rasterio.open(band) as source:
+            _compress_tiles(source.read(1), target / band.name)
 
 
 def _compress_tiles(band: Any, path: Path) -> None:
