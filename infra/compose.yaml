@@ -29,7 +29,7 @@ x-patient: &patient {interval: 5s, timeout: 10s, retries: 60}
 
 services:
   s3:
-    image: chrislusf/seaweedfs:4.48
+    image: chrislusf/seaweedfs:4.18
     command: [server, -s3, -ip=s3, -ip.bind=0.0.0.0, -master.telemetry=false]
     environment: *bucket-keys
     restart: unless-stopped

@@ -6,6 +6,8 @@ Names, variables and commands are the compose file's. Only hosts, ports and fold
 import os
 import re
 import secrets
+import shutil
+import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -36,8 +38,10 @@ _NO_ACCOUNT = {"AWS_CONFIG_FILE": os.devnull, "AWS_SHARED_CREDENTIALS_FILE": os.
 
 def lacking() -> str | None:
     """What this machine needs before it can run the cluster."""
-    if not (installed("weed").exists() and find_spec("pypgstac") and find_spec("prefect_dask")):
+    if not (find_spec("pypgstac") and find_spec("prefect_dask")):
         return "the dev extra, which `make install` brings"
+    if not shutil.which("weed"):
+        return "SeaweedFS's program `weed` on the PATH (on conda-forge: seaweedfs)"
     if find_programs() is None:
         return "PostgreSQL 15 or later with PostGIS (on Debian: postgresql-15-postgis-3)"
     return None
@@ -172,15 +176,20 @@ class Cluster:
     def _start_s3(self) -> None:
         (data := self.folder / "s3").mkdir()
         ports = {"master": free_port(), "volume": free_port(), "filer": free_port(), "s3": self.ports["s3"]}
+        weed = str(shutil.which("weed"))
+        # These catalogs would each take a fixed port. Not every version has them.
+        flags = subprocess.run([weed, "server", "-h"], capture_output=True, text=True).stderr
+        unwanted = [flag for flag in ("-s3.port.iceberg", "-s3.port.lance") if flag in flags]
         places = [
             *(f"-{part}.port={port}" for part, port in ports.items()),
             *(f"-{part}.port.grpc={free_port()}" for part in ports),
             *(f"-{part}.localSocket={data / part}.sock" for part in ("filer", "s3")),
-            *("-s3.port.iceberg=0", "-s3.port.lance=0", f"-metricsPort={self.ports['s3-metrics']}"),
+            *(f"{flag}=0" for flag in unwanted),
+            f"-metricsPort={self.ports['s3-metrics']}",
             *(f"-dir={data}", "-volume.max=200", "-master.volumeSizeLimitMB=1024"),
         ]
         # It is slow to stop, and its data go anyway.
-        self._start("s3", *places, entrypoint=["weed"], patience=0)
+        self._start("s3", *places, entrypoint=[weed], patience=0)
 
     def _start(
         self, service: str, *local: str, name: str = "", entrypoint: Sequence[str] = (), patience: float = 20
@@ -189,7 +198,9 @@ class Cluster:
         name, role = name or service, self._role(service)
         program, *arguments = (*entrypoint, *(self.localised(word, name) for word in role.command), *local)
         environment = self.environment(self._variables(role, name))
-        started = Service(name, [installed(program), *arguments], self.folder, environment)
+        started = Service(
+            name, [program if entrypoint else installed(program), *arguments], self.folder, environment
+        )
         self._stack.callback(started.stop, patience)
         if role.restarts:
             self.services[name] = started

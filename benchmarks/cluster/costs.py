@@ -1,5 +1,6 @@
 """What a deployed backfill costs each service of the cluster."""
 
+import re
 import time
 from collections import defaultdict
 from contextlib import suppress
@@ -40,7 +41,7 @@ def cpu_so_far(cluster: Cluster) -> Amounts:
     """Seconds by service, with those of the children that it has had."""
     server = psutil.Process(cluster.postgres.process_id)
     parts = [("postgres", [server, *server.children()])]
-    parts += [(name.rstrip("-0123456789"), each.family()) for name, each in cluster.services.items()]
+    parts += [(re.sub(r"-\d+$", "", name), each.family()) for name, each in cluster.services.items()]
     used: Amounts = defaultdict(float)
     for name, processes in parts:
         for process in processes if name != "api" else ():
