@@ -48,6 +48,7 @@ nav:
       - docs/reference/export.md
       - docs/reference/fetch.md
       - docs/reference/operations.md
+      - docs/reference/identity.md
       - docs/reference/upkeep.md
       - docs/reference/buckets.md
       - docs/reference/databases.md

@@ -32,6 +32,7 @@ os.environ.update(
 pytest_plugins = [
     "tests.support.shared",  # first, as the others import it
     "tests.support.fixtures",
+    "tests.support.landing",
     "tests.support.marked",
     "tests.support.postgres",
     "tests.support.release",

@@ -18,6 +18,8 @@ def chosen(
     holdings: Holdings, names: Sequence[str] = (), cql2: str | None = None, *, current_too: bool = False
 ) -> list[Key]:
     """The outdated items of these collections, or of all, that pass the filter."""
+    if mismatch := holdings.mismatch():
+        raise UsageError(mismatch)
     known = collections()
     if unknown := set(names) - known.keys():
         raise UsageError(f"There is no collection {min(unknown)}. Choose from {', '.join(known)}.")

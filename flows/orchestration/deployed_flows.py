@@ -21,9 +21,12 @@ from flows.fetch import Fetch, tally
 from flows.holdings import Holdings
 from flows.operations import prune as pruning
 from flows.operations import verify as verifying
+from flows.operations.reprocess import chosen
+from flows.orchestration import dask_cluster
 from flows.orchestration.ingest_flows import backfill_flow, watch_flow
+from flows.orchestration.reprocessing import reprocess_in_tasks
 from flows.orchestration.slot import holding_slot
-from flows.orchestration.summary import plain
+from flows.orchestration.summary import Summary, plain
 from flows.orchestration.tasks import shared_pipeline
 from flows.settings import DEFAULT_SETTLE, Settings
 from flows.watch.heartbeat import failure_noted, watching
@@ -85,6 +88,32 @@ def fetch(
     if failures:
         raise GranaryError(f"{tally(counts, size)} The first failure is {failures[0]}")
     return dict(counts)
+
+
+@flow(name="granary-reprocess", persist_result=False)
+def reprocess(
+    collections: list[str] | None = None, filter: str | None = None, all: bool = False, dry_run: bool = False
+) -> dict[str, int]:
+    """Convert again, from their sources, the items that an older conversion made. Run it again to resume."""
+    with _running() as settings:
+        if dry_run:
+            with Holdings(settings) as holdings:
+                keys = chosen(holdings, collections or (), filter, current_too=all)
+            _summarise(f"Would reprocess {count_of(len(keys), 'item')}.", list(map("/".join, keys)))
+            return {}
+        if settings.dask:
+            dask_cluster.check_settings(settings)
+            dask_cluster.check_scheduler(settings)
+        pipeline, summary = shared_pipeline(settings), Summary()
+        keys = chosen(pipeline.holdings, collections or (), filter, current_too=all)
+        log.info("Reprocessing %s.", count_of(len(keys), "item"))
+        summary.add(reprocess_in_tasks(pipeline, keys, current_too=all))
+    summary.publish(f"{count_of(len(keys), 'item')} to reprocess.")
+    if failed := summary.counts["failed"]:
+        raise GranaryError(
+            f"{count_of(failed, 'item')} could not be reprocessed. The run's summary says why."
+        )
+    return dict(summary.counts)
 
 
 @flow(name="granary-verify", persist_result=False)

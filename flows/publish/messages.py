@@ -11,9 +11,14 @@ from flows.publish.identity import Verdict
 from flows.selection import Selection
 from ingest.landing.delivery import Delivery
 from ingest.recipe import Recipe
+from ingest.store import Entry
 
 REPROCESS = "reprocess"
 """Stands for the mission of a job that converts an item again. Its delivery names the item."""
+
+
+def errand(collection: str, item_id: str) -> Delivery:
+    return Delivery(collection, REPROCESS, item_id, (Entry(item_id, 0, "", 0),), collection=collection)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from flows.ledger.deliveries import State
 from flows.ledger.leases import QUICK_RETRIES, Lease, LeaseLost
 from flows.ledger.upgrade import notice_readers
 from flows.outcome import Outcome
-from flows.publish.messages import REPROCESS, Job, Postponed, Skipped
+from flows.publish.messages import Job, Postponed, Skipped, errand
 from flows.publish.workers.pool import Workers
 from flows.selection import EVERYTHING, Selection
 from flows.settings import Settings
@@ -25,7 +25,7 @@ from ingest.errors import Stopped, TransientError, UsageError
 from ingest.landing.delivery import Delivery
 from ingest.landing.discovery import Discovery
 from ingest.recipe import Recipe
-from ingest.store import Entry, Inaccessible, normalise
+from ingest.store import Inaccessible, normalise
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -125,14 +125,14 @@ class Pipeline:
 
     def reprocess(self, collection: str, item_id: str, *, force: bool = False) -> Outcome:
         """Convert an item again if it is outdated, or if `force`. It is incomplete if its source is gone."""
-        errand = Delivery(collection, REPROCESS, item_id, (Entry(item_id, 0, "", 0),), collection=collection)
+        delivery = errand(collection, item_id)
 
         def attempt(is_last_try: bool, outcomes: list[Outcome]) -> _End:
-            with self.ledger.leases.borrowed(errand) as lease:
+            with self.ledger.leases.borrowed(delivery) as lease:
                 job = self._job(lease, self.settings.recipe, force, EVERYTHING, is_last_try)
                 return self._carry_out(lease, job, outcomes, [])
 
-        outcomes = self._persevere(errand, attempt) or [postponed(errand, "It was not finished.")]
+        outcomes = self._persevere(delivery, attempt) or [postponed(delivery, "It was not finished.")]
         address = self.holdings.store.locate(layout.item_key(collection, item_id))
         return replace(outcomes[-1], collection=collection, id=item_id, item=address)
 

@@ -75,10 +75,11 @@ def deploy(
     ]
     # Backfills of different prefixes may run side by side.
     deployments.append(Deployment(flows.backfill, {"prefix": source}, is_exclusive=False))
+    deployments.append(Deployment(flows.reprocess, {}, is_exclusive=False))
 
     if register(deployments, name, pool, settings):
         print(f"Created the work pool {pool}.")
-    for each, when in zip(deployments, (*(when for *_, when in scheduled), NEVER), strict=True):
+    for each, when in zip(deployments, (*(when for *_, when in scheduled), NEVER, NEVER), strict=True):
         if each.schedule is None:
             when = "on demand"
         else:

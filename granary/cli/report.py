@@ -53,7 +53,7 @@ def _printer(as_json: bool, total: Callable[[], int | None]) -> Iterator[Callabl
             return super().get_renderables()
 
     with Bar(
-        SpinnerColumn(), "Ingesting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), transient=True
+        SpinnerColumn(), "Publishing", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), transient=True
     ) as bar:
         task = bar.add_task("", total=None)
 

@@ -13,7 +13,6 @@ from granary.cli.framework import with_settings
 from granary.cli.options import DryRun, JsonLines
 from granary.cli.report import report, tally
 from granary.cli.signals import stopping_on_signals
-from ingest.errors import UsageError
 
 
 @with_settings(also=("workers", "timeout", "lease"))
@@ -35,8 +34,6 @@ def reprocess(
     with Pipeline(Settings.resolve()) as pipeline:
         if not dry_run:
             pipeline.prepare()
-        elif mismatch := pipeline.holdings.mismatch():
-            raise UsageError(mismatch)
         keys = reprocessing.chosen(pipeline.holdings, collections or (), cql2, current_too=current_too)
         if dry_run:
             for collection, item_id in keys:
