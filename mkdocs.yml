@@ -38,6 +38,7 @@ nav:
       - docs/recipes/clients.md
       - docs/recipes/run-unattended.md
       - docs/recipes/upgrade.md
+      - docs/recipes/repair.md
   - Reference:
       - docs/reference/commands.md
       - docs/reference/python.md

@@ -109,5 +109,5 @@ def _of_live(holdings: Holdings, session: Session, copies: Copies) -> Iterator[s
         yield "the index differs from the store: searches see other values"
     if copies.revision is None:
         yield "the ledger lacks it"
-    elif copies.revision != receipt.revision or item_id not in history:
+    elif not products.agrees(session, item, receipt):
         yield "the ledger differs from the store"

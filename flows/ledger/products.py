@@ -9,7 +9,7 @@ from typing import Any
 
 from catalog.stac.versions import Processing, conversion_of, in_order
 from catalog.stored.receipts import Receipt
-from flows.ledger.database import Database, Session
+from flows.ledger.database import Database, Session, storable
 from ingest.missions import collections
 
 _PAGE = 2000
@@ -18,19 +18,7 @@ _NAMESAKES = 50
 
 def record(session: Session, item: dict[str, Any], receipt: Receipt) -> bool:
     """Note an item as live. True if the ledger did not know this revision."""
-    produced = item["properties"].get("processing:datetime")
-    is_alias = receipt.is_named and not item["id"].startswith(receipt.product or "")
-    row = {
-        "collection": item["collection"],
-        "id": item["id"],
-        "acquisition": receipt.acquisition,
-        "produced": produced and datetime.fromisoformat(produced).timestamp(),
-        "revision": receipt.revision,
-        "published": time.time(),
-        "version": item["properties"].get("version"),
-        "conversion": conversion_of(item),
-        "name": receipt.product if is_alias else None,
-    }
+    row = _row(item, receipt) | {"published": time.time()}
     changes = ", ".join(f"{column} = excluded.{column}" for column in list(row)[2:])
     return bool(
         session.rows(
@@ -40,6 +28,28 @@ def record(session: Session, item: dict[str, Any], receipt: Receipt) -> bool:
             *row.values(),
         )
     )
+
+
+def agrees(session: Session, item: dict[str, Any], receipt: Receipt) -> bool:
+    """True if the ledger has just what `record` would note."""
+    row = _row(item, receipt)
+    query = f"SELECT {', '.join(row)} FROM products WHERE collection = ? AND id = ?"
+    return session.rows(query, item["collection"], item["id"]) == [tuple(map(storable, row.values()))]
+
+
+def _row(item: dict[str, Any], receipt: Receipt) -> dict[str, Any]:
+    produced = item["properties"].get("processing:datetime")
+    is_alias = receipt.is_named and not item["id"].startswith(receipt.product or "")
+    return {
+        "collection": item["collection"],
+        "id": item["id"],
+        "acquisition": receipt.acquisition,
+        "produced": produced and datetime.fromisoformat(produced).timestamp(),
+        "revision": receipt.revision,
+        "version": item["properties"].get("version"),
+        "conversion": conversion_of(item),
+        "name": receipt.product if is_alias else None,
+    }
 
 
 def history(session: Session, collection: str, acquisition: str) -> list[str]:

@@ -113,6 +113,8 @@ def _restore(
         if item != unlinked(item):
             later.linked.add(key)
         items.append(item)
+        if copies.revision == live.receipt.revision and not products.agrees(session, item, live.receipt):
+            products.forget(session, *key)
         products.record(session, item, live.receipt)
         if live.receipt.delivery:
             outcome = Outcome("published", live.receipt.source, *key)

@@ -17,7 +17,15 @@ from flows.settings import Settings
 from ingest.errors import UsageError
 from ingest.writers.upload import Upload
 from tests.support.publish import run, settings_in
-from tests.support.upkeep import change_a_digit, command, contents, differences, flip_a_bit, lose_database
+from tests.support.upkeep import (
+    change_a_digit,
+    command,
+    contents,
+    differences,
+    flip_a_bit,
+    lose_database,
+    without_privileges,
+)
 
 
 @dataclass
@@ -101,6 +109,7 @@ HARM = {
     "ledger's row": lambda it: it.sql(LEDGER, "DELETE FROM products WHERE id = 'TOY_b'"),
     "ledger's acquisition": lambda it: it.sql(LEDGER, "UPDATE products SET acquisition = id"),
     "ledger's order": lambda it: it.sql(LEDGER, "UPDATE products SET produced = -produced"),
+    "ledger's conversion": lambda it: it.sql(LEDGER, "UPDATE products SET conversion = 99"),
 }
 
 
@@ -203,6 +212,20 @@ def test_what_an_old_store_lacks_is_reported_until_it_is_back_or_given_up(archiv
     assert (differences(archive.settings), command(archive.settings, "status")[1]["lost"]) == ([], [])
     clouds = [item["properties"].get("eo:cloud_cover") for item in archive.indexed()[0]]
     assert clouds == ([50, 31, None] if way_out == "ingest" else [30, 31])
+
+
+@pytest.mark.parametrize("folder", ["toy", "toy/TOY_a", "toy/TOY_a/*-*[0-9]"])
+def test_an_unreadable_folder_of_the_store_is_named_and_nothing_is_dropped(archive, folder):
+    locked, before = archive.file(folder), archive.state()
+    places = ("--home", archive.root / "home", "--store", archive.root / "store")
+    locked.chmod(0)
+    try:
+        for arguments in (["verify"], ["prune", "--grace", 0], ["reindex", "--force"]):
+            done = without_privileges(*arguments, *places, "--catalog", archive.root / INDEX)
+            assert (done.returncode, str(locked) in done.stdout + done.stderr) == (1, True), done
+    finally:
+        locked.chmod(0o755)
+    assert (archive.state(), differences(archive.settings)) == (before, [])
 
 
 def test_prune_keeps_the_old_asset_if_the_new_one_is_damaged(archive):
