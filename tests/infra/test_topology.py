@@ -194,6 +194,24 @@ def test_verify_fails_its_run_on_a_difference_and_prune_removes_what_is_unused(c
     assert "Removed" in summary(driver, prune)
 
 
+def test_the_reprocess_deployment_converts_the_chosen_items_and_lists_those_without_a_source(cluster, driver):
+    source = land(cluster, "again", [50, 51])
+    lines = driver.granary("ingest", f"{source}/gosat2", "--json").splitlines()
+    gone, kept = (json.loads(line) for line in lines if line.startswith("{"))
+    cluster.s3.delete_object(Bucket=LANDING, Key=gone["source"].removeprefix(f"s3://{LANDING}/"))
+    driver.granary("deploy", source, "--name", "again", *UNSCHEDULED)
+    choice = f"id IN ('{gone['id']}', '{kept['id']}')"
+
+    run = driver.start_run(
+        "granary-reprocess/again", collections=[kept["collection"]], filter=choice, all=True
+    )
+
+    assert driver.end_of(run)["type"] == "COMPLETED"
+    publications = dict(driver.sql("SELECT id, publications FROM granary.products"))
+    assert (publications[gone["id"]], publications[kept["id"]]) == (1, 2)
+    assert f"no longer at {gone['source']}" in summary(driver, run).replace("\\", "")
+
+
 def test_deploy_creates_the_pool_and_registers_intervals_and_cron(driver):
     schedules = ("--watch", "600", "--verify", "30 2 * * 6", "--prune", "never", "--timezone", "Asia/Tokyo")
     output = driver.granary("deploy", "s3://landing/idle", "--name", "idle", "--pool", "idle", *schedules)
