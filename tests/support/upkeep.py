@@ -28,8 +28,8 @@ _WRITES = (
 _ONE_PARSER = functools.cache(typer.main.get_command)
 
 
-def printed(settings, *arguments):
-    """The exit status of a command, each line of JSON that it prints, and what it says besides."""
+def said(settings, *arguments):
+    """The exit status of a command, its output and its errors."""
     places = ("--home", settings.home, "--store", settings.store, "--catalog", settings.catalog)
     output, errors, variables = io.StringIO(), io.StringIO(), dict(os.environ)
     try:
@@ -38,13 +38,18 @@ def printed(settings, *arguments):
             contextlib.redirect_stdout(output),
             contextlib.redirect_stderr(errors),
         ):
-            status = main([str(each) for each in (*arguments, *places, "--json")])
+            status = main([str(each) for each in (*arguments, *places)])
     finally:
         os.environ.clear()
         os.environ.update(variables)
-    text = output.getvalue()
+    return status, output.getvalue(), errors.getvalue()
+
+
+def printed(settings, *arguments):
+    """The exit status of a command, each line of JSON that it prints, and what it says besides."""
+    status, text, errors = said(settings, *arguments, "--json")
     lines = [text] if text.startswith("{\n") else text.splitlines()
-    return status, list(map(json.loads, lines)), errors.getvalue()
+    return status, list(map(json.loads, lines)), errors
 
 
 def command(settings, *arguments):

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import tempfile
+from pathlib import Path
 
 import rasterio
 
@@ -11,7 +13,7 @@ from flows.selection import EVERYTHING
 from flows.watch import sweep
 from ingest.errors import UsageError
 from tests.support.publish import settings_in
-from tests.support.upkeep import flip_a_bit, lose_database, printed
+from tests.support.upkeep import flip_a_bit, lose_database, printed, said
 
 PARTS = {
     "item": "store/slips/*/*.json",
@@ -72,6 +74,12 @@ class Archive:
             start, end = collections[0]["extent"]["temporal"]["interval"][0]
             assert start <= own["datetime"] <= end
         return items
+
+    def exported(self):
+        """The ids in a static copy of the catalog."""
+        with tempfile.TemporaryDirectory() as folder:
+            assert said(self.settings, "export", f"{folder}/out")[0] == 0
+            return {path.stem for path in Path(folder).glob("out/slips/*/*.json")}
 
     def catalog(self):
         return [

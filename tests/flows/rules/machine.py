@@ -9,6 +9,7 @@
 import re
 import shlex
 import shutil
+import sys
 import tempfile
 from collections import Counter
 from datetime import date
@@ -26,6 +27,7 @@ from tests.flows.rules.reference import PRODUCTS, File, Reference
 from tests.support.upkeep import contents, killed_after
 
 products, picks = st.sampled_from(PRODUCTS), st.integers(0, 7)
+stored_parts = st.sampled_from(list(PARTS))
 runs = st.sampled_from(["ingest", "watch", None])
 kills = st.none() | st.integers(0, 14)
 has_files = precondition(lambda self: self.landing.folders)
@@ -47,7 +49,12 @@ class Granary(RuleBasedStateMachine):
         self.counts["sequences"] += 1
 
     def teardown(self):
-        shutil.rmtree(self.root)
+        """Harm that is still open must be mendable too."""
+        try:
+            if self.harmed and not sys.exception():
+                self.repair()
+        finally:
+            shutil.rmtree(self.root)
 
     @initialize(first=st.lists(products, min_size=1, max_size=3, unique=True), is_whole=st.booleans())
     def begin(self, first, is_whole):
@@ -201,6 +208,7 @@ class Granary(RuleBasedStateMachine):
         """The commands that only read."""
         before, ids = contents(self.archive.root / "store"), {item["id"] for item in self.archive.items()}
         assert self._differences() == []
+        assert self.archive.exported() == ids
         assert self._run("status")[1][0]["counts"]["published"] == len(ids)
         assert contents(self.archive.root / "store") == before
 
@@ -212,13 +220,21 @@ class Granary(RuleBasedStateMachine):
         self.archive.back_up()
 
     @is_sound
-    @rule(
-        how=st.sampled_from(["lose", "flip", "cut", "restore"]),
-        part=st.sampled_from(list(PARTS)),
-        pick=picks,
-        is_seen_at_once=st.booleans(),
-    )
-    def harm(self, how, part, pick, is_seen_at_once):
+    @rule(part=stored_parts, pick=picks, is_seen_at_once=st.booleans())
+    def lose(self, part, pick, is_seen_at_once):
+        self._harm("lose", part, pick, is_seen_at_once)
+
+    @is_sound
+    @rule(how=st.sampled_from(["flip", "cut"]), part=stored_parts, pick=picks, is_seen_at_once=st.booleans())
+    def damage(self, how, part, pick, is_seen_at_once):
+        self._harm(how, part, pick, is_seen_at_once)
+
+    @is_sound
+    @rule(part=stored_parts, pick=picks, is_seen_at_once=st.booleans())
+    def restore(self, part, pick, is_seen_at_once):
+        self._harm("restore", part, pick, is_seen_at_once)
+
+    def _harm(self, how, part, pick, is_seen_at_once):
         if self.archive.harm(how, part, pick):
             self.harmed = part
             self.counts["harms"] += 1
