@@ -175,7 +175,8 @@ Resources:
             Statement:
               - {Effect: Allow, Action: s3:ListBucket, Resource: [!GetAtt Landing.Arn, !GetAtt Archive.Arn]}
               - {Effect: Allow, Action: s3:GetObject, Resource: [!Sub "${Landing.Arn}/*", !Sub "${Archive.Arn}/*"]}
-              - {Effect: Allow, Action: s3:PutObject, Resource: !Sub "${Archive.Arn}/*"}
+              # Publishing deletes the record that it replaces, and the parts that waited for their product.
+              - {Effect: Allow, Action: [s3:PutObject, s3:DeleteObject], Resource: !Sub "${Archive.Arn}/*"}
               - {Effect: Allow, Action: [sqs:ReceiveMessage, sqs:DeleteMessage], Resource: !GetAtt Events.Arn}
   WorkerRole:
     Type: AWS::IAM::Role

@@ -26,7 +26,7 @@ from ingest.samples.aster import Observation, write_l1t
 from ingest.store import Inaccessible, open_folder, open_store
 from ingest.store.aws import connection
 from tests.support import commands
-from tests.support.gateway import gateway, private_authority
+from tests.support.gateway import TO_PUBLISH, gateway, private_authority
 from tests.support.publish import InProcess, run, settings_in
 from tests.support.served import serve
 
@@ -151,6 +151,14 @@ def test_a_key_that_may_use_only_its_prefixes(landed, front, s3, tmp_path):
     assert run(f"{s3.url}/empty", settings_in(tmp_path / "other")) == []
     with pytest.raises(Inaccessible, match="elsewhere"):
         run(f"{s3.url}/elsewhere", settings_in(tmp_path / "other"))
+
+
+def test_publishing_and_correcting_take_just_the_permissions_that_the_stack_gives(front, toy, s3, tmp_path):
+    server, settings = front(), settings_in(tmp_path, store=f"{s3.url}/store")
+    for value in (7, 8):
+        toy(tmp_path / "in", "a", value)
+        assert [each.status for each in run(tmp_path / "in", settings)] == ["published"]
+    assert {request.action for request in server.requests} == TO_PUBLISH
 
 
 def test_a_private_authority_is_trusted_by_every_library(landed, front, s3, tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ from flows.settings import SETTINGS, Settings, variable
 from granary.cli.server import IDLE_SECONDS
 from infra.processes import installed
 from tests.support.commands import parsed
+from tests.support.gateway import TO_PUBLISH
 
 ROOT = Path(__file__).resolve().parents[2]
 INFRA = ROOT / "infra"
@@ -152,8 +153,7 @@ def test_roles_have_no_more_than_they_need():
     assert grants("WatcherRole", "Landing") == grants("WorkerRole", "Landing") == reading
     assert grants("ApiRole", "") == reading
     assert grants("ApiRole", "Landing") == set()
-    assert grants("WatcherRole", "Archive") == {*reading, "s3:PutObject"}
-    assert grants("WorkerRole", "Archive") == {*reading, "s3:PutObject", "s3:DeleteObject"}
+    assert grants("WatcherRole", "Archive") == grants("WorkerRole", "Archive") == TO_PUBLISH
     everywhere = {role: grants(role, '"*"') for role in RESOURCES if role.endswith("Role")}
     assert {role: actions for role, actions in everywhere.items() if actions} == {
         "ExecutionRole": {"ecr:GetAuthorizationToken"}

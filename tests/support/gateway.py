@@ -11,6 +11,9 @@ from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+# What the manual and the AWS stack allow a publisher to do in the store.
+TO_PUBLISH = {"s3:ListBucket", "s3:GetObject", "s3:PutObject", "s3:DeleteObject"}
+
 
 @dataclass
 class Request:
@@ -24,6 +27,15 @@ class Request:
     @property
     def access_key(self):
         return self.headers.get("Authorization", "").partition("Credential=")[2].partition("/")[0] or None
+
+    @property
+    def action(self):
+        """The permission that AWS asks for."""
+        if self.method == "DELETE" or "delete" in self.query:
+            return "s3:AbortMultipartUpload" if "uploadId" in self.query else "s3:DeleteObject"
+        if not self.key:
+            return "s3:ListBucket" if "list-type" in self.query else f"{self.method} of the bucket"
+        return "s3:GetObject" if self.method in ("GET", "HEAD") else "s3:PutObject"
 
 
 @dataclass
