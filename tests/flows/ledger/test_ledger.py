@@ -83,13 +83,14 @@ def test_a_dead_local_holder_is_replaced_at_once_and_a_remote_one_is_not(ledger)
     assert not owners.is_known_dead(owners.this_process())
 
 
-def test_files_must_be_still_and_complete(ledger):
+def test_files_must_be_still_and_a_part_is_read_too(ledger):
+    """The rest of its product may have landed elsewhere."""
     now = time.time()
     ledger.deliveries.observe(
         [delivery("old", modified=now - 100), delivery("new", modified=now), delivery("part", missing=("x",))]
     )
-    assert due(ledger, still_by=now - 50) == ["old"]
-    assert due(ledger) == ["new", "old"]
+    assert due(ledger, still_by=now - 50) == ["old", "part"]
+    assert due(ledger) == ["new", "old", "part"]
 
 
 def test_a_clock_far_ahead_does_not_hold_a_product_back(ledger):
