@@ -17,9 +17,10 @@ from flows.copies.faults import REINDEX, diagnose
 from flows.copies.locks import lock_collection
 from flows.holdings import Holdings
 from flows.operations.assets import file_faults
+from flows.publish import waiting
 from flows.wording import count_of
 from ingest.landing.discovery import batches
-from ingest.store import Inaccessible
+from ingest.store import Inaccessible, Store
 
 Json = dict[str, Any]
 
@@ -54,6 +55,7 @@ def verify(holdings: Holdings, *, checksums: bool = True) -> Verification:
             covered[name] = covered.get(name, True) and _is_covered(holdings, name, own)
     try:
         result.differences += _check_collections(holdings, covered)
+        result.differences += _check_waiting(holdings.store)
     except Inaccessible as error:
         unreadable.append(str(error))
     result.differences += [f"{each} Let Granary read it, and verify again." for each in unreadable]
@@ -118,3 +120,11 @@ def _check_collections(holdings: Holdings, covered: dict[str, bool]) -> Iterator
             root = documents.read(layout.CATALOG_KEY)
     if covered and root != root_catalog(names):
         yield f"{holdings.store.locate(layout.CATALOG_KEY)} is missing, damaged or out of date. {REINDEX}"
+
+
+def _check_waiting(store: Store) -> Iterator[str]:
+    for key, file in waiting.damaged(store):
+        yield (
+            f"The store's copy of {file.address if file else 'a file'}, which waits for its product, is lost "
+            f"or damaged. Delete {store.locate(key)}, and ingest that file again with --force."
+        )

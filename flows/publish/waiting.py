@@ -7,7 +7,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import PurePosixPath
 
@@ -16,6 +16,7 @@ from catalog.stored.receipts import SourceFile
 from flows.publish.finding import Finder
 from flows.publish.held import kept_copies
 from flows.publish.identity import Files, Identity
+from ingest.checksums import checksum
 from ingest.mission import Claim, Mission
 from ingest.missions import method
 from ingest.store import Store
@@ -91,9 +92,34 @@ class Waiting:
             if entry.key.endswith(".json"):
                 # Another worker may have just used it. A damaged one is written again when its file is read.
                 with suppress(FileNotFoundError, ValueError, TypeError):
-                    moment, fields = json.loads(self._store.read(entry.key))
-                    notes[entry.key.removesuffix(".json")] = float(moment), SourceFile(*fields)
+                    notes[entry.key.removesuffix(".json")] = _read_note(self._store, entry.key)
         return notes
+
+
+def damaged(store: Store) -> Iterator[tuple[str, SourceFile | None]]:
+    """The key of each note that is damaged or has lost its sidecar, and the file if the note still tells."""
+    for key in [entry.key for entry in store.entries(f"{FOLDER}/") if entry.key.endswith(".json")]:
+        try:
+            _, file = _read_note(store, key)
+            if file.is_sidecar and _kept_checksum(store, key.removesuffix(".json")) != file.checksum:
+                store.stat(key)  # A worker that has used a part deletes its note first.
+                yield key, file
+        except FileNotFoundError:
+            continue
+        except (ValueError, TypeError):
+            yield key, None
+
+
+def _read_note(store: Store, key: str) -> tuple[float, SourceFile]:
+    moment, fields = json.loads(store.read(key))
+    return float(moment), SourceFile(*fields)
+
+
+def _kept_checksum(store: Store, key: str) -> str | None:
+    try:
+        return checksum([store.read(key)])
+    except FileNotFoundError:
+        return None
 
 
 def _digest(*words: str) -> str:

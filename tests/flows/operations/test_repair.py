@@ -228,6 +228,26 @@ def test_an_unreadable_folder_of_the_store_is_named_and_nothing_is_dropped(archi
     assert (archive.state(), differences(archive.settings)) == (before, [])
 
 
+@pytest.mark.parametrize(
+    ("harm", "suffix"), [(Path.unlink, ""), (flip_a_bit, ""), (lambda path: path.write_text("["), ".json")]
+)
+def test_harm_to_a_sidecar_that_waits_for_its_product_is_seen(toy, tmp_path, harm, suffix):
+    settings, sidecar = settings_in(tmp_path), tmp_path / "TOY_a.xtra"
+    sidecar.write_text('{"cloud": 5}')
+    run(sidecar, settings)
+    (note,) = tmp_path.glob("store/.waiting/*/*.json")
+    assert differences(settings) == []
+    harm(note.with_suffix(suffix))
+    (found,) = differences(settings)
+    assert f"Delete {note}, and ingest that file again with --force" in found
+    note.unlink()
+    run(sidecar, settings, force=True)
+    sidecar.unlink()
+    (outcome,) = run(toy(tmp_path / "in", "a"), settings)
+    assert json.loads(Path(outcome.item).read_text())["properties"]["eo:cloud_cover"] == 5
+    assert differences(settings) == []
+
+
 def test_prune_keeps_the_old_asset_if_the_new_one_is_damaged(archive):
     old = archive.file("toy/TOY_a/*/B1.tif")
     run(archive.root / "in/TOY_a.img", archive.settings, force=True)

@@ -93,6 +93,17 @@ class Archive:
                 (values[key],) = set(band.read().ravel().tolist())
         return {key: value for key, value in values.items() if value is not None}
 
+    def files_in_use(self):
+        """Those whose harm `verify` must see. Replaced revisions are not among them."""
+        files = set()
+        for item in self.items():
+            folder = self.root / "store/slips" / item["id"]
+            files |= {folder / asset["href"] for asset in item["assets"].values()}
+            files |= {*folder.glob("*.json*"), *folder.glob(f"{item['properties']['granary:revision']}/*.*")}
+            for part in ("collection", "root", "index", "ledger"):
+                files.update(self.root.glob(PARTS[part]))
+        return files | {path for path in self.root.glob(PARTS["waiting part"]) if not path.suffix}
+
     def back_up(self):
         shutil.rmtree(self.backup, ignore_errors=True)
         shutil.copytree(self.root, self.backup)
@@ -102,12 +113,12 @@ class Archive:
         shutil.copytree(self.backup / "store", self.root / "store")
 
     def harm(self, how, part, number):
-        """True if there was such a part."""
+        """The file, if there was such a part."""
         base = self.backup if how == "restore" else self.root
         # Revisions have random names, so files are told apart by their age.
         files = sorted(base.glob(PARTS[part]), key=lambda path: (-path.stat().st_mtime_ns, path.name))
         if not files:
-            return False
+            return None
         chosen = files[number % len(files)]
         path = self.root / chosen.relative_to(base)
         if how in ("lose", "restore"):
@@ -119,4 +130,4 @@ class Archive:
             path.write_bytes(path.read_bytes()[: 20 if how == "cut" else 5000])
         elif how == "flip":
             flip_a_bit(path)
-        return True
+        return path

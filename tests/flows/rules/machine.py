@@ -235,7 +235,10 @@ class Granary(RuleBasedStateMachine):
         self._harm("restore", part, pick, is_seen_at_once)
 
     def _harm(self, how, part, pick, is_seen_at_once):
-        if self.archive.harm(how, part, pick):
+        used = self.archive.files_in_use()
+        if path := self.archive.harm(how, part, pick):
+            if how != "restore" and path in used:
+                assert self.archive.run("verify")[0], f"verify does not see the harm to {path}"
             self.harmed = part
             self.counts["harms"] += 1
             for item in self.reference.items.values() if part == "waiting part" else ():
@@ -252,6 +255,8 @@ class Granary(RuleBasedStateMachine):
         assert bool(status) == bool(advice)
         if "ove it away" in advice:
             self.archive.harm("lose", self.harmed, 0)
+        for note in re.findall(r"Delete (\S+), and ingest", advice):
+            Path(note).unlink()
         if "`granary reindex`" in advice:
             assert self._run("reindex")[0] == 0
         if self.harmed in ("asset", "kept file"):
