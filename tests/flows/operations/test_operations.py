@@ -142,7 +142,9 @@ def test_prune_spares_the_assets_of_a_running_worker(holdings, toy, tmp_path, mo
 
 def test_a_restored_backup_catches_up_with_corrected_sources(holdings, toy, tmp_path):
     shutil.copytree(tmp_path / "store", tmp_path / "backup")
-    run(toy(tmp_path / "in", "a", value=2), holdings.settings)
+    run(
+        toy(tmp_path / "in", "a", value=2, acquisition="one", produced="2020-01-01T00:00Z"), holdings.settings
+    )
     shutil.rmtree(tmp_path / "store")
     with pytest.raises(UsageError, match="no store at"):
         reindex(holdings)
