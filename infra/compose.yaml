@@ -25,6 +25,14 @@ x-granary: &granary
   stop_grace_period: 45s
   environment: *environment
 
+# Dask's watch on itself would take 6% of a core in each idle worker.
+x-lean-dask: &lean-dask
+  DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL: 500ms
+  DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL: 5s
+  DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__GIL__ENABLED: "False"
+  DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL: 1s
+  DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED: "False"
+
 x-patient: &patient {interval: 5s, timeout: 10s, retries: 60}
 
 services:
@@ -63,6 +71,13 @@ services:
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${PREFECT_PASSWORD:?set it to a new secret}@postgres/prefect
       PREFECT_SERVER_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200
       PREFECT_SERVER_REGISTER_BLOCKS_ON_START: "false"
+      # At their usual 5 s, these loops are most of an idle server's work. No run waits for them.
+      PREFECT_SERVER_EVENTS_PROACTIVE_GRANULARITY: PT60S
+      PREFECT_SERVER_SERVICES_CLEANUP_RECONCILER_LOOP_SECONDS: "60"
+      PREFECT_SERVER_SERVICES_LATE_RUNS_LOOP_SECONDS: "60"
+      PREFECT_SERVER_SERVICES_PAUSE_EXPIRATIONS_LOOP_SECONDS: "60"
+      PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE: "50"
+      PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL: "1"
       PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT: "false"
       PREFECT_UI_API_URL: http://127.0.0.1:4200/api
       PREFECT_UI_STATIC_DIRECTORY: /home/granary/prefect/ui
@@ -108,11 +123,13 @@ services:
   dask-scheduler:
     <<: *granary
     command: [dask, scheduler, --port, "8786"]
-    environment: {}
+    environment: *lean-dask
 
   dask-worker:
     <<: *granary
     command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1"]
+    environment:
+      <<: [*environment, *lean-dask]
     deploy: {replicas: 2}
     depends_on:
       dask-scheduler: {condition: service_started}

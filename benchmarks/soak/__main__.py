@@ -7,6 +7,7 @@ and `verify` is clean.
 import argparse
 import os
 import random
+import signal
 import sys
 import time
 from pathlib import Path
@@ -27,6 +28,7 @@ def main() -> int:
     if unknown := set(options.soaks) - set(SOAKS):
         parser.error(f"there is no soak {min(unknown)}")
     options.logs.mkdir(parents=True, exist_ok=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
     has_failed = False
     for name in options.soaks or SOAKS:
         for variable in [each for each in os.environ if each.startswith(("AWS_", "GRANARY_", "PREFECT_"))]:
