@@ -91,7 +91,11 @@ class _Staging:
         result = self._case(arrived, self._family, scene, delivery).result()
         if not isinstance(result, Staged):
             return result
-        self._family = [item for item in self._family if item[1].id != result.item["id"]]
+        self._family = [
+            (item, known)
+            for item, known in self._family
+            if known.id != result.item["id"] and known.acquisition == arrived.acquisition
+        ]
         return replace(result, family=frozenset(held), names=(self._name, *self._waiting.kin(files)[:1]))
 
     def _as_kin(self, item: Held, arrived: Identity, scene: Scene) -> Identity:

@@ -45,6 +45,9 @@ class Aster(Mission):
         member = member_of(path.name)
         if member and member.kind in ("record", "xml") and b"GranuleUR" in head and b"AST_L1" in head:
             return Claim(member.product, is_sidecar=True, is_certain=False)
+        # Other ASTER products have such endings too, so only a record can vouch for a renamed band.
+        if member and member.kind == "band" and not path.name.upper().startswith("AST_"):
+            return Claim(member.product, is_certain=False)
         # HDF4 keeps its attributes at the end of the file, so only `open` can tell whose it is.
         if not head.startswith(HDF4_SIGNATURE):
             return None

@@ -73,6 +73,9 @@ def _read_hdf(reading: Reading, path: Path, stack: ExitStack) -> tuple[str, Cont
 def _read_geotiffs(reading: Reading, stack: ExitStack, earlier: Scene | None) -> tuple[str, Contents]:
     from ingest.missions.aster import geotiff  # tifffile is slow to import.
 
+    reading.recognise_bands()
+    if not (reading.name or reading.true_name or earlier):
+        raise NotAProduct(reading.product.files[0], "neither its name nor a record shows that it is ASTER's")
     files = geotiff.open_bands(reading.delivery.bands, stack, earlier)
     if not files:
         raise IncompleteProduct(data_file(reading.product.name))
@@ -109,9 +112,8 @@ def _scene(reading: Reading, level: str, contents: Contents) -> Scene:
     contents = mark_failed(contents, observed, facts.warnings)
     found = reading.completed(facts.stac(level, contents))
     version = found.get("aster:version")
-    facts.warnings += _unscaled(
-        contents, None if delivery.hdf else f"{version or '004'}{observed:%m%d%Y%H%M%S}"
-    )
+    digits = None if delivery.hdf else f"{version or '004'}{observed:%m%d%Y%H%M%S}"
+    facts.warnings += _unscaled(contents, digits, reading.true_name)
     # Bands say nothing of themselves, so any name that starts like the archive's is the best id for them.
     is_named = is_producers_name(reading.product.name) or (not delivery.hdf and name and name.version)
     return Scene(
@@ -149,7 +151,7 @@ def _clock_times(contents: Contents, acquired: datetime) -> list[Stated]:
     ]
 
 
-def _unscaled(contents: Contents, digits: str | None) -> list[str]:
+def _unscaled(contents: Contents, digits: str | None, true_name: str | None) -> list[str]:
     """A warning of bands without a gain. `digits` follow the level in the name of the record that has it."""
     measured = {band.key for band in contents.bands} - contents.unusable
     keys = [each.key for each in contents.layers if each.key in measured and not each.variable.bands[0].scale]
@@ -159,6 +161,8 @@ def _unscaled(contents: Contents, digits: str | None) -> list[str]:
             f" The gains are in the L1A granule's record in NASA's catalog, AST_L1A_{digits}_*.cmr.json. "
             "Put it beside the bands, or download them with `granary fetch`, which brings it along."
         )
+    if true_name:
+        warning += f" The bands' names must begin with {true_name} again."
     return [warning] if keys else []
 
 

@@ -34,6 +34,8 @@ class Reading:
     """The id of a renamed file. Its own name, such as "scene.hdf", could be another granule's too."""
     times: list[Stated] = field(default_factory=list)
     """The time of observation by each file that states it."""
+    true_name: str | None = None
+    """The granule whose checksums the bands have, where they have been renamed."""
 
     @classmethod
     def of(cls, product: Product) -> Self:
@@ -54,6 +56,18 @@ class Reading:
             else:
                 self.facts.warnings.append(f"{path.name}: it is not a UMM-G record, so it is not read.")
         return sidecars
+
+    def recognise_bands(self) -> None:
+        """A band says nothing of itself, but a record that has its checksum says whose it is."""
+        records = filter(None, map(read_record, self.delivery.record))
+        for listing in (listing for record in records for listing in record.listings):
+            member = member_of(listing.name)
+            if member is None or member.kind != "band" or member.product == self.product.name:
+                continue
+            path, listed = self.delivery.bands.get(member.part), parse_product(member.product)
+            if path and listed and listed.level == "1T" and checksums.matches(path, listing):
+                self.true_name, self.facts.acquired = member.product, listed.acquired
+                return
 
     def add_sidecars(self) -> list[Sidecar]:
         """Returns them, the most trusted first."""
@@ -98,7 +112,7 @@ class Reading:
         if member is None or not member.holds_arrays:
             return None
         if is_producers_name(self.product.name):
-            is_own = member.product == self.product.name
+            is_own = member.product in (self.product.name, self.true_name)
         else:
             listed, observed = parse_product(member.product), self.observed
             is_own = bool(listed and observed and listed.acquired == observed.replace(microsecond=0))

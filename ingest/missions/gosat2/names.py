@@ -27,6 +27,10 @@ class Name:
     input_version: str
 
     @property
+    def acquisition(self) -> str:
+        return f"{self.start}/{self.path}/{self.frame}"
+
+    @property
     def day(self) -> date | None:
         try:
             return date.fromisoformat(self.start[:10])

@@ -65,13 +65,17 @@ def _scene(file: Path, contents: Contents, threshold: float) -> Scene:
     if not views:
         raise ProductError(file, "it holds neither a forward nor a backward view")
 
-    name = _name(file, header, warnings)
+    outer, inner = parse_name(file.name), parse_name(str(header.get("fileID")))
+    if outer and inner and outer.id != inner.id:
+        warnings.append(f"The file's own fileID is {inner.id}, which differs from its name.")
+    name = outer or inner
     period = _period(views, name, header, warnings)
     acquired = period[0] if period else parse_time(name.start) if name else None
     if acquired is None:
         raise ProductError(file, "neither its metadata, its lines nor its name say when it was observed")
     has_tests = _has_tests(header, warnings)
-    properties = _properties(name, header, views) | _cloud_cover(views, threshold)
+    true_name = _true_name(outer, inner, acquired, views)
+    properties = _properties(true_name, header, views) | _cloud_cover(views, threshold)
     produced = _time(header, "processingDate", warnings)
     stamps = (f"{time:%Y%m%dT%H%M%S}" for time in (acquired, produced) if time)
     return Scene(
@@ -79,7 +83,7 @@ def _scene(file: Path, contents: Contents, threshold: float) -> Scene:
         id=name.id if name else "_".join(["GOSAT2TCAI2_CLDD", *stamps]),
         acquired=acquired,
         metadata=_metadata(contents, values),
-        acquisition=f"{name.start}/{name.path}/{name.frame}" if name else acquired.isoformat(),
+        acquisition=true_name.acquisition if true_name else acquired.isoformat(),
         produced=produced,
         period=period,
         corners=next((view.corners for view in views if view.corners), ()),
@@ -133,11 +137,17 @@ def _metadata(contents: Contents, values: Mapping[str, Any]) -> dict[str, Any]:
     return metadata
 
 
-def _name(file: Path, header: Header, warnings: list[str]) -> Name | None:
-    outer, inner = parse_name(file.name), parse_name(str(header.get("fileID")))
-    if outer and inner and outer.id != inner.id:
-        warnings.append(f"The file's own fileID is {inner.id}, which differs from its name.")
-    return outer or inner
+def _true_name(
+    outer: Name | None, inner: Name | None, acquired: datetime, views: Sequence[View]
+) -> Name | None:
+    """The name that the frame's times bear out. A file under another frame's name must not replace it."""
+    if inner and (not outer or outer.acquisition == inner.acquisition):
+        return outer or inner
+    times = [acquired, *(time for view in views for time in view.line_times[:1] if time)]
+    for name in filter(None, (inner, outer)):
+        if not all(map(Stated("its name", parse_time(name.start), _NAME_SECONDS).differs_from, times)):
+            return name
+    return None
 
 
 def _time(header: Header, key: str, warnings: list[str]) -> datetime | None:

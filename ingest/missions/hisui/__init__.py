@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
-from ingest.errors import NotAProduct, ProductError
+from ingest.errors import IncompleteProduct, NotAProduct, ProductError
 from ingest.mission import Claim, Collection, Mission, Product, Provider, ReadOptions
 from ingest.missions.hisui.metadata import read_metadata
 from ingest.missions.hisui.names import may_be_database, parse_name, product_in
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 _PROVIDERS = (Provider("Japan Space Systems", ("producer", "processor")),)
 _KEYWORDS = ("HISUI", "ISS", "hyperspectral", "VNIR", "SWIR")
 _TIFF_MARKS = (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")
+_PRODUCT_ID = re.compile(rb'^ProductID\s*=\s*"?HSHL1[ARG]_', re.MULTILINE)
 _INSTRUMENT = "HISUI, on the International Space Station, images 185 bands from 0.4 to 2.5 µm."
 
 
@@ -69,12 +71,16 @@ class Hisui(Mission):
         """Database files have names of their own, so as a rule only their folder ties them to a product."""
         owner = product_in(path.name) or product_in(path.parent.name)
         if owner is None or owner.level == "L1G" or not may_be_database(path.name):
-            return None
+            # Renamed metadata are claimed so that their product is reported, and not passed over.
+            is_metadata = path.suffix.lower() == ".txt" and _PRODUCT_ID.search(head)
+            return Claim(path.name) if is_metadata and may_be_database(path.name) else None
         # The document does not name the images and tables of the other modes either.
         holds_arrays = head.startswith(_TIFF_MARKS) or path.suffix.lower() == ".csv"
         return Claim(owner.product, not holds_arrays, collection=owner.collection, day=owner.day)
 
     def missing(self, product: str, names: Sequence[str]) -> list[str]:
+        if product in names:  # renamed metadata
+            return []
         suffixes = {name.suffix for name in map(parse_name, names) if name}
         # Which images and tables a product has depends on its mode, which only the metadata tell.
         required = [".txt"]
@@ -86,7 +92,7 @@ class Hisui(Mission):
     def split(self, product: Product) -> list[Product]:
         """Set apart what `sniff` took for a database file but the metadata do not name. `open` ignores it."""
         own = [path for path in product.files if parse_name(path.name)]
-        if len(own) == len(product.files):
+        if len(own) in (0, len(product.files)):
             return [product]
         named = _named_files(own)
         strays = [path for path in product.files if path not in own and path.name.upper() not in named]
@@ -105,9 +111,21 @@ class Hisui(Mission):
             raise NotAProduct(
                 product.files[0], "it is in a HISUI product's folder, but is not one of its files"
             )
+        if not any(parse_name(path.name) for path in product.files):
+            path = product.files[0]
+            raise IncompleteProduct(
+                f"{read_metadata(path).text('ProductID')}.txt",
+                f"{path.name} is this file under another name; "
+                "give the product's files the names that it lists",
+            )
         from ingest.missions.hisui.reader import open_scene
 
         return open_scene(product)
+
+    def reopen(self, product: Product, earlier: Scene, options: ReadOptions) -> AbstractContextManager[Scene]:
+        from ingest.missions.hisui.additions import reopen_scene
+
+        return reopen_scene(product, earlier)
 
 
 def _named_files(files: Sequence[Path]) -> set[str]:

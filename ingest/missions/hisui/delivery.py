@@ -1,5 +1,6 @@
 """The files of one product, found by the names in its metadata or else by their documented suffixes."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ _BAND_TABLES = {
     "hr_bands": ("HRbandAncillaryDataFileName", None),
     "channels": ("ChannelAncillaryDataFileName", None),
 }
+_AWAITED = " is named in the metadata but is not among the product's files."
 
 
 class Delivery:
@@ -28,6 +30,7 @@ class Delivery:
         if name is None:
             raise ProductError(product.name, "it is not named like a HISUI product")
         self.name, self._stack = name, stack
+        self._absent = set(map(_key, product.absent))
         self._files: dict[str, Path] = {}
         for file in product.files:
             twin = self._files.setdefault(_key(file.name), file)
@@ -56,9 +59,13 @@ class Delivery:
         path = next((self._files[_key(name)] for name in names if name and _key(name) in self._files), None)
         if path is not None:
             self._used.add(path)
-        elif self.metadata.text(keyword):
-            self.warnings.append(f"{names[0]} is named in the metadata but is not among the product's files.")
+        elif self.metadata.text(keyword) and _key(names[0] or "") not in self._absent:
+            self.warnings.append(f"{names[0]}{_AWAITED}")
         return path
+
+    def still_true(self, warnings: Iterable[str]) -> list[str]:
+        """Earlier warnings, without those of files that have come since."""
+        return [each for each in warnings if _key(each.removesuffix(_AWAITED)) not in self._files]
 
     def require(self, keyword: str, suffix: str | None) -> Path:
         path = self.find(keyword, suffix)

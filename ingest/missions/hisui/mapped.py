@@ -49,8 +49,8 @@ def read_mapped(delivery: Delivery) -> Contents:
     root = Group(variables, grid, _DIMS, illumination)
     return Contents(
         datasets=(Dataset("cube", root, "Radiance cube with its flag planes"),),
-        layers=(picture, *_quality(delivery, image, grid), *_elevation(delivery, image, grid)),
-        attachments=_browse_images(delivery),
+        layers=(picture, *companion_layers(delivery, image)),
+        attachments=browse_images(delivery),
         preview=(picture,),
         corners=read_corners(delivery.metadata, "Observation") or read_corners(delivery.metadata, "Map"),
         gsd=delivery.metadata.number("GridCellSizeMeter"),
@@ -89,38 +89,39 @@ def _check_place(delivery: Delivery, image: Tiff, grid: Grid) -> None:
         )
 
 
-def _open_companion(delivery: Delivery, image: Tiff, keyword: str, suffix: str) -> Tiff | None:
+def companion_layers(delivery: Delivery, image: Tiff | None) -> list[Layer]:
+    """The flags and the elevation. Without `image`, their own tags must place them."""
+    layers = []
+    if found := _open_companion(delivery, image, "QAFileName", "_QA.tif"):
+        word, grid = found
+        variable = Variable("qa", _DIMS, word.pixels, _QA_FILL, bands=(Band("qa"),), flags=L1G_WORD)
+        layers.append(Layer(variable, grid, "Quality flags", ("metadata", "cloud", "snow-ice", "water-mask")))
+    if found := _open_companion(delivery, image, "ElevationFileName", "_DEM.tif"):
+        dem, grid = found
+        if dem.pixels.dtype.kind == "u":
+            raise ProductError(dem.path, f"its samples are {dem.pixels.dtype}, but elevations are signed")
+        band = Band("elevation", "Height above the EGM96 geoid", unit="m")
+        layers.append(Layer(Variable("dem", _DIMS, dem.pixels, _DEM_FILL, (band,)), grid, "Elevation"))
+    return layers
+
+
+def _open_companion(
+    delivery: Delivery, image: Tiff | None, keyword: str, suffix: str
+) -> tuple[Tiff, Grid] | None:
     path = delivery.find(keyword, suffix)
     if path is None:
         return None
     companion = delivery.open(path)
+    image = image or companion
     cube.check_single_band(companion, image)
     if companion.grid not in (None, image.grid):
         delivery.warnings.append(f"{path.name} is on another grid than the image, and keeps its own.")
-    return companion
+    if (grid := companion.grid or image.grid) is None:
+        raise IncompleteProduct(f"{delivery.name.product}.tif")
+    return companion, grid
 
 
-def _quality(delivery: Delivery, image: Tiff, grid: Grid) -> list[Layer]:
-    word = _open_companion(delivery, image, "QAFileName", "_QA.tif")
-    if word is None:
-        return []
-    variable = Variable("qa", _DIMS, word.pixels, _QA_FILL, bands=(Band("qa"),), flags=L1G_WORD)
-    return [
-        Layer(variable, word.grid or grid, "Quality flags", ("metadata", "cloud", "snow-ice", "water-mask"))
-    ]
-
-
-def _elevation(delivery: Delivery, image: Tiff, grid: Grid) -> list[Layer]:
-    dem = _open_companion(delivery, image, "ElevationFileName", "_DEM.tif")
-    if dem is None:
-        return []
-    if dem.pixels.dtype.kind == "u":
-        raise ProductError(dem.path, f"its samples are {dem.pixels.dtype}, but elevations are signed")
-    band = Band("elevation", "Height above the EGM96 geoid", unit="m")
-    return [Layer(Variable("dem", _DIMS, dem.pixels, _DEM_FILL, (band,)), dem.grid or grid, "Elevation")]
-
-
-def _browse_images(delivery: Delivery) -> tuple[Attachment, ...]:
+def browse_images(delivery: Delivery) -> tuple[Attachment, ...]:
     found = {number: delivery.find(f"Browse{number}ImageFileName", f"_{number}.jpg") for number in _BROWSE}
     return tuple(
         attachment(f"browse_{number}", path, f"Browse image: {_BROWSE[number]}", ("overview",))

@@ -11,6 +11,7 @@ from ingest.missions.dates import Stated, disagreement, furthest
 from ingest.missions.hisui.contents import Contents
 from ingest.missions.hisui.delivery import Delivery
 from ingest.missions.hisui.mapped import read_mapped
+from ingest.missions.hisui.names import product_in
 from ingest.missions.hisui.properties import read_properties
 from ingest.missions.hisui.swaths import read_swaths
 from ingest.missions.hisui.values import parse_time
@@ -23,10 +24,10 @@ _SCENE_SECONDS = 30  # A usual scene lasts under five.
 @contextmanager
 def open_scene(product: Product) -> Iterator[Scene]:
     with ExitStack() as stack:
-        yield _read_scene(Delivery(product, stack))
+        yield read_scene(Delivery(product, stack))
 
 
-def _read_scene(delivery: Delivery) -> Scene:
+def read_scene(delivery: Delivery) -> Scene:
     name, metadata = delivery.name, delivery.metadata
     _check_identity(delivery)
     acquired = metadata.time("SceneCenterTime") or _stamp(name.observed)
@@ -50,8 +51,7 @@ def _read_scene(delivery: Delivery) -> Scene:
         id=name.product,
         acquired=acquired,
         metadata=delivery.record,
-        # Not the place in the name: reprocessing can move the centre across a tenth of a degree.
-        acquisition=name.observed,
+        acquisition=_acquisition(delivery, acquired),
         produced=metadata.time("ProcessingDate") or _stamp(name.product[-14:]),
         period=period,
         corners=contents.corners,
@@ -72,6 +72,15 @@ def _check_identity(delivery: Delivery) -> None:
         raise ProductError(metadata.path, f"it is named {name.level}, but its ProcessingLevel is {level!r}")
     if stated and stated.upper() != name.product:
         delivery.warnings.append(f"The metadata give the ProductID {stated}, unlike the files' names.")
+
+
+def _acquisition(delivery: Delivery, acquired: datetime) -> str:
+    """The time in the name. Not its place: reprocessing can move the centre across a tenth of a degree."""
+    stated = product_in(delivery.metadata.text("ProductID") or "")
+    # Files under another scene's name must not replace it.
+    if stated and not Stated("ProductID", _stamp(stated.observed), _NAME_SECONDS).differs_from(acquired):
+        return stated.observed
+    return delivery.name.observed
 
 
 def _ends(delivery: Delivery, acquired: datetime) -> list[Stated]:

@@ -68,7 +68,7 @@ def read_swaths(delivery: Delivery) -> Contents:
     return Contents(
         datasets=tuple(datasets),
         layers=(),
-        attachments=_databases(delivery),
+        attachments=databases(delivery),
         preview=next(iter(previews.values())),
         corners=corners,
         gsd=_NOMINAL_METRES if corners else None,
@@ -209,6 +209,6 @@ def _lines(delivery: Delivery, unit: Unit, lines: int, tables: dict[Path, Table]
     return line_variables(delivery, tables[path], lines)
 
 
-def _databases(delivery: Delivery) -> tuple[Attachment, ...]:
+def databases(delivery: Delivery) -> tuple[Attachment, ...]:
     found = ((key, delivery.find(keyword), title) for key, (keyword, title) in _DATABASES.items())
     return tuple(attachment(key, path, title) for key, path, title in found if path)
