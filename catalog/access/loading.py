@@ -14,6 +14,7 @@ from odc.geo.geobox import GeoBox
 from catalog.access.driver import FUSER, Driver, Reader, key, part_touched, stand_in
 from catalog.access.request import Choice, Request
 from catalog.access.resampling import check_resampling, cut
+from catalog.access.rotated import followed
 from catalog.access.scenes import Items, current_scenes, recency, warn
 from catalog.access.source import Source
 from catalog.access.target import GRID_ARGUMENTS, as_grid, target_geobox
@@ -221,7 +222,10 @@ def _labelled(
         if name in dataset.coords:
             dataset[name].attrs = dict(attributes)
             dataset[name].encoding = {"_FillValue": None}
-    if min(geobox.shape) > 1 and geobox.axis_aligned:
+    if not geobox.axis_aligned:
+        # `like` was a rotated image. odc's x and y then count pixels, which other programs take for metres.
+        dataset = followed(dataset.drop_vars(["x", "y"]), geobox.transform[:6], ("y", "x"))
+    elif min(geobox.shape) > 1:
         # The coordinates follow a crop or a stride, and this would not.
         dataset[GRID_MAPPING].attrs.pop("GeoTransform", None)
 

@@ -4,6 +4,7 @@ A rotated grid has no x and y to follow a selection. Readers place it by the att
 grid mapping, and xarray would copy that unchanged. An index is xarray's one hook into every selection.
 """
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,6 +34,27 @@ class _Axis:
         return float(pixels[0]) + 0.5 - step / 2, step
 
 
+class _PixelNumbers(xr.Variable):
+    """`coarsen` and `pad` move pixels and pass the index by, but they do call on its coordinates."""
+
+    __slots__ = ()
+
+    def coarsen(self, windows: Any, *args: Any, **kwargs: Any) -> Any:
+        return self._unfollowed("coarsen", windows).coarsen(windows, *args, **kwargs)
+
+    def pad(self, pad_width: Any = None, *args: Any, **kwargs: Any) -> Any:
+        return self._unfollowed("pad", pad_width or kwargs).pad(pad_width, *args, **kwargs)
+
+    def _unfollowed(self, method: str, dimensions: Any) -> xr.Variable:
+        if set(dimensions) & set(self.dims):
+            warnings.warn(
+                f"After {method}, the transform of a rotated image is wrong, so do not save it as a map. "
+                "granary.load gives any resolution or area, in place.",
+                stacklevel=4,
+            )
+        return self.to_base_variable()
+
+
 class PixelIndex(xr.Index):
     """Of the coordinates `row` and `column`. It rewrites the grid mapping whenever it is selected from."""
 
@@ -44,8 +66,8 @@ class PixelIndex(xr.Index):
         dimensions = [axis.dimension for axis in self._axes if axis.pixels.ndim]
         shape = [axis.pixels.size for axis in self._axes if axis.pixels.ndim]
         planes = np.meshgrid(*(axis.pixels for axis in self._axes), indexing="ij", copy=False)
-        made = {
-            axis.coordinate: xr.Variable(
+        made: dict[Any, xr.Variable] = {
+            axis.coordinate: _PixelNumbers(
                 dimensions, plane.reshape(shape), {"long_name": f"{word} in the whole image"}
             )
             for axis, plane, word in zip(self._axes, planes, ("row", "column"), strict=True)

@@ -125,6 +125,23 @@ def test_other_libraries_reproject_and_save_a_rotated_crop_in_place(marked, tmp_
     assert max(miss_by_gdal(product, tmp_path / name) for name in ("rio.tif", "odc.tif")) < 0.6
 
 
+@pytest.mark.parametrize("chunks", [None, {"x": 40}])
+def test_a_load_onto_a_rotated_crop_is_saved_in_place(marked, tmp_path, chunks):
+    product = marked["aster-l1t"]
+    like = image_of(marked["aster-l1b"])[4:, 6:]
+    image = granary.load(product.item_path, "B02", like=like, chunks=chunks)["B02"].max("time")
+    assert image.shape == like.shape
+    assert_saved_in_place(product, cut(image, "crop"), tmp_path)
+
+
+@pytest.mark.parametrize(
+    "use", [lambda image: image.coarsen(x=2, boundary="trim").mean(), lambda image: image.pad(y=(3, 0))]
+)
+def test_what_a_rotated_transform_cannot_follow_warns(marked, use):
+    with pytest.warns(UserWarning, match="do not save it as a map"):
+        use(granary.radiance(image_of(marked["aster-l1b"]))[9:])
+
+
 def test_uneven_rows_of_a_rotated_image_claim_no_position(marked):
     image = image_of(marked["aster-l1b"]).isel(y=[1, 2, 50])
     assert not {"GeoTransform", "spatial:transform"} & {*image.spatial_ref.attrs, *image.attrs}
