@@ -27,6 +27,8 @@ class Image:
     nodata: float | None
     grid: Grid | None
     """None on a swath."""
+    has_overhang: bool = False
+    """A COG's overviews were halved from the corner, and so reach beyond it, whatever GDAL takes them for."""
 
     @property
     def group(self) -> tuple[str, str]:
@@ -91,7 +93,9 @@ def grid_of(fields: Json) -> Grid | None:
     return Grid(crs, tuple(fields["proj:transform"][:6]), (rows, columns))
 
 
-def gridded_bands(key: str, asset: Json, address: str, grid: Grid) -> Iterator[StoredBand]:
+def gridded_bands(
+    key: str, asset: Json, address: str, grid: Grid, has_overhang: bool
+) -> Iterator[StoredBand]:
     """The item says all that there is to know of them, so this costs no request."""
     bands = asset.get("bands") or [{"name": key}]
     if asset["type"] == COG:
@@ -107,7 +111,7 @@ def gridded_bands(key: str, asset: Json, address: str, grid: Grid) -> Iterator[S
                 ]
     # Flag planes follow the arrays that have bands.
     for band, (array, plane) in zip(bands, places, strict=False):
-        yield _band(key, asset, band, Image(address, array, *_value_type(band), grid), plane)
+        yield _band(key, asset, band, Image(address, array, *_value_type(band), grid, has_overhang), plane)
 
 
 def swath_bands(key: str, asset: Json, address: str, access: Access) -> Iterator[StoredBand]:

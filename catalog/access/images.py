@@ -46,6 +46,8 @@ def open_level(access: Access, image: Image, shrink: float = 1) -> Iterator[Leve
             )
 
         factors = image.grid.shape[0] / file.height, image.grid.shape[1] / file.width
+        if image.has_overhang:
+            factors = 2**halvings, 2**halvings
         yield Level(file.shape, factors, file.block_shapes[0][0], read)
 
 

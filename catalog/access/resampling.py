@@ -1,10 +1,14 @@
 """Calibrated values onto another grid, by any method but the nearest pixel. NaN takes no part."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
+import rasterio
 from rasterio.enums import Resampling
+from rasterio.io import DatasetWriter, MemoryFile
 from rasterio.transform import Affine
 from rasterio.warp import reproject
 
@@ -36,21 +40,29 @@ def cut(grid: Grid, window: Window, factors: tuple[float, float] = (1, 1)) -> Gr
 
 
 def warp(values: np.ndarray, grid: Grid, target: Grid, method: str) -> np.ndarray:
-    result = np.full((len(values), *target.shape), np.nan, values.dtype)
-    reproject(
-        values,
-        result,
-        src_transform=Affine(*grid.transform),
-        src_crs=grid.crs,
-        src_nodata=np.nan,
-        dst_transform=Affine(*target.transform),
-        dst_crs=target.crs,
-        dst_nodata=np.nan,
-        resampling=Resampling[method],
-        # Otherwise a pixel that is NaN in one plane alone counts as a value there.
-        UNIFIED_SRC_NODATA="NO",
-    )
-    return result
+    planes = list(range(1, len(values) + 1))
+    with _in_memory(grid, values) as source, _in_memory(target, values) as result:
+        source.write(values)
+        reproject(
+            rasterio.band(source, planes),
+            rasterio.band(result, planes),
+            resampling=Resampling[method],
+            # Otherwise a pixel that is NaN in one plane alone counts as a value there.
+            UNIFIED_SRC_NODATA="NO",
+        )
+        return result.read()
+
+
+@contextmanager
+def _in_memory(grid: Grid, like: np.ndarray) -> Iterator[DatasetWriter]:
+    """Given bare arrays, rasterio switches Python's warning filters, which in threads lets false ones out."""
+    place = {"crs": grid.crs, "transform": Affine(*grid.transform)}
+    size = {"count": len(like), "height": grid.shape[0], "width": grid.shape[1]}
+    with (
+        MemoryFile() as file,
+        file.open(driver="MEM", dtype=like.dtype, nodata=np.nan, **place, **size) as image,
+    ):
+        yield image
 
 
 class Average:

@@ -16,6 +16,7 @@ from catalog.access.quantities import (
     Uncalibrated,
     reflectance_factor,
 )
+from catalog.stac.versions import CONVERSION
 from ingest.errors import UsageError
 from ingest.model import RADIANCE
 from ingest.written import COG, ZARR
@@ -78,12 +79,20 @@ class Source:
         for key, asset in assets:
             if asset.get("type") == COG or (asset.get("type") == ZARR and "bands" in asset):
                 grid = grid_of(asset if "proj:wkt2" in asset else {**self.properties, **asset})
-                found += gridded_bands(key, asset, self.href(key), grid) if grid else ()
+                found += (
+                    gridded_bands(key, asset, self.href(key), grid, self._is_first_release) if grid else ()
+                )
         if not found:
             for key, asset in assets:
                 if asset.get("type") == ZARR and "bands" in asset:
                     found += swath_bands(key, asset, self.href(key), self.access)
         return tuple(found)
+
+    @property
+    def _is_first_release(self) -> bool:
+        """Whether it made the assets. The conversions of the built-in missions have been 2 or more since."""
+        is_built_in = bool(_BAND_NAMES.keys() & self.properties.get("instruments", ()))
+        return CONVERSION not in self.properties or (is_built_in and self.properties[CONVERSION] == 1)
 
     @cached_property
     def measured(self) -> tuple[StoredBand, ...]:

@@ -129,7 +129,7 @@ def test_other_libraries_reproject_and_save_a_rotated_crop_in_place(marked, tmp_
 def test_a_load_onto_a_rotated_crop_is_saved_in_place(marked, tmp_path, chunks):
     product = marked["aster-l1t"]
     like = image_of(marked["aster-l1b"])[4:, 6:]
-    image = granary.load(product.item_path, "B02", like=like, chunks=chunks)["B02"].max("time")
+    image = granary.load(product.item_path, "B02", like=like, chunks=chunks)["B02"].max("time").compute()
     assert image.shape == like.shape
     assert_saved_in_place(product, cut(image, "crop"), tmp_path)
 
