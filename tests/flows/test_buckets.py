@@ -17,7 +17,6 @@ import granary
 from catalog.api import create_app
 from flows.holdings import Holdings
 from flows.operations.status import status
-from flows.publish.ingestion import ingest_sources
 from flows.publish.pipeline import Pipeline
 from flows.watch import sweep
 from flows.watch.events import EventQueue, region_of
@@ -260,13 +259,15 @@ def test_settling_counts_from_first_sight_and_not_from_the_start_of_an_upload(la
     assert [each.name for each in pipeline.ledger.deliveries.due(landed, seen)] == ["TOY_a"]
 
 
-def test_a_download_may_take_longer_than_the_time_limit(landed, front, s3, tmp_path):
-    s3.client.put_object(Bucket=s3.bucket, Key="in/TOY_a.more", Body=bytes(100 << 10))
+def test_a_download_may_take_longer_than_the_time_limit(landed, front, toy, s3, tmp_path):
     server = front()
-    server.pause = 0.1
-    # The limit also covers the worker's start.
-    (outcome,) = ingest_sources([landed], settings_in(tmp_path, timeout=8))
-    assert outcome.status == "published"
+    s3.upload(toy(tmp_path / "made", "first"), "first/")
+    s3.client.put_object(Bucket=s3.bucket, Key="in/TOY_a.more", Body=bytes(100 << 10))
+    with Pipeline(settings_in(tmp_path)) as pipeline:
+        pipeline.prepare()
+        watch(pipeline, f"{s3.url}/first")  # The limit would also cover the worker's start.
+        server.pause, pipeline.settings = 0.1, settings_in(tmp_path, timeout=8)
+        assert watch(pipeline, landed) == [("TOY_a", "published")]
     assert [each.key for each in server.requests].count("in/TOY_a.more") == 1
 
 
