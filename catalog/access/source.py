@@ -69,7 +69,15 @@ class Source:
         return datetime.fromisoformat(self.properties.get("datetime") or self.properties["start_datetime"])
 
     def href(self, key: str) -> str:
-        return resolve(self.item["assets"][key]["href"], self.address)
+        href = self.item["assets"][key]["href"]
+        if self.address and href.startswith("./") and ".." not in href:
+            return self._folder + href.removeprefix("./")
+        return resolve(href, self.address)
+
+    @cached_property
+    def _folder(self) -> str:
+        """Resolved once, because following a path's links for each band took a fifth of a mosaic's time."""
+        return resolve("./", self.address)
 
     @cached_property
     def bands(self) -> tuple[StoredBand, ...]:

@@ -44,7 +44,8 @@ class Mosaic:
 class _Scene:
     document: Document
     """Unparsed, because thousands may be held."""
-    geometry: Json
+    outlines: list[np.ndarray]
+    """The footprint's parts, each as the columns and rows of its corners in the tile."""
     layer: Layer | None = None
     """Set on the scenes that reach where none before them does."""
 
@@ -65,13 +66,13 @@ def mosaic(
             result.unfit += 1
             return None
 
-    scenes = (_Scene(document, document.item()["geometry"]) for document in documents)
-    planned = _plan(scenes, bound, tile, side)
+    scenes = (_Scene(each, _outlines(each.item()["geometry"], tile, side)) for each in documents)
+    planned = _plan(scenes, bound, side)
     spare = limits.MAX_TILE_SCENES - sum(scene.layer is not None for scene in planned)
     further = itertools.takewhile(lambda _: not result.has_unfilled_gaps, scenes)
     grid, empty = tile_grid(tile, side), np.ones((side, side), bool)
     for scene in itertools.islice(itertools.chain(planned, further), limits.MAX_TILE_FOOTPRINTS):
-        wanted = empty & _footprint(scene.geometry, tile, side)
+        wanted = empty & _footprint(scene, side)
         if not wanted.any():
             continue
         layer = scene.layer
@@ -92,9 +93,7 @@ def mosaic(
     return result
 
 
-def _plan(
-    scenes: Iterator[_Scene], bound: Callable[[_Scene], Layer | None], tile: Tile, side: int
-) -> list[_Scene]:
+def _plan(scenes: Iterator[_Scene], bound: Callable[[_Scene], Layer | None], side: int) -> list[_Scene]:
     """The scenes up to the one whose footprint completes the tile."""
     planned: list[_Scene] = []
     bare, needed = np.ones((side, side), bool), 0
@@ -103,7 +102,7 @@ def _plan(
             raise HTTPException(
                 400, f"More than {limits.MAX_TILE_FOOTPRINTS:,} scenes meet this tile. {_NARROW_IT}"
             )
-        footprint = _footprint(scene.geometry, tile, side)
+        footprint = _footprint(scene, side)
         if (bare & footprint).any():
             scene.layer = bound(scene)
             if scene.layer is None:
@@ -120,17 +119,23 @@ def _plan(
     return planned
 
 
-def _footprint(geometry: Json, tile: Tile, side: int) -> np.ndarray:
-    picture = Image.new("1", (side, side))
-    pen = ImageDraw.Draw(picture)
+def _outlines(geometry: Json, tile: Tile, side: int) -> list[np.ndarray]:
+    outlines = []
     polygons = [geometry["coordinates"]] if geometry["type"] == "Polygon" else geometry["coordinates"]
     for rings in polygons:
         longitude, latitude = np.array(rings[0])[:, :2].T
         x = (longitude + 180) / 360
         y = 0.5 - np.arcsinh(np.tan(np.radians(latitude.clip(-89, 89)))) / (2 * np.pi)
-        corners = (np.stack([x, y], axis=1) * 2**tile.z - (tile.x, tile.y)) * side
+        outlines.append((np.stack([x, y], axis=1) * 2**tile.z - (tile.x, tile.y)) * side)
+    return outlines
+
+
+def _footprint(scene: _Scene, side: int) -> np.ndarray:
+    picture = Image.new("L", (side, side))
+    pen = ImageDraw.Draw(picture)
+    for corners in scene.outlines:
         pen.polygon(corners.ravel().tolist(), fill=1)
-    return np.asarray(picture)
+    return np.asarray(picture).view(bool)
 
 
 def _around(pixels: np.ndarray) -> tuple[slice, slice]:

@@ -7,6 +7,7 @@ export const COPIES = [-360, 0, 360];
 
 const STEPS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60];
 const LEAST_GAP_PIXELS = 110;
+const LABEL_PIXELS = 14;
 
 function decodeRing(steps, shift) {
   const points = [];
@@ -55,11 +56,13 @@ export function addGraticule(map) {
     lines.clearLayers();
     for (const x of multiples(step, wide.getWest(), wide.getEast())) {
       L.polyline([[wide.getSouth(), x], [wide.getNorth(), x]], style).addTo(lines);
-      label([view.getNorth(), x], degrees(L.Util.wrapNum(x, [-180, 180]), "WE"), "meridian").addTo(lines);
+      // One beyond the edge would show only its last digits.
+      if (x >= view.getWest()) label([view.getNorth(), x], degrees(L.Util.wrapNum(x, [-180, 180]), "WE"), "meridian").addTo(lines);
     }
     for (const y of multiples(step, Math.max(wide.getSouth(), -85), Math.min(wide.getNorth(), 85))) {
       L.polyline([[y, wide.getWest()], [y, wide.getEast()]], style).addTo(lines);
-      label([y, view.getWest()], degrees(y, "SN"), "parallel").addTo(lines);
+      // The top edge is the meridians'.
+      if (map.latLngToContainerPoint([y, 0]).y > LABEL_PIXELS) label([y, view.getWest()], degrees(y, "SN"), "parallel").addTo(lines);
     }
   });
 }

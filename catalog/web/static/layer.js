@@ -64,7 +64,7 @@ export class Layer {
   listSources(counts, target) {
     byId("source").replaceChildren(
       ...(target?.item ? [option(SCENE, "The chosen scene")] : []),
-      ...counts.map(({ key, frequency }) => option(key, `Mosaic of ${key} (${frequency.toLocaleString("en")})`)),
+      ...counts.map(({ key, frequency }) => option(key, `${key} mosaic (${frequency.toLocaleString("en")})`)),
       option("off", "Footprints only"),
     );
     byId("source").value = target ? (target.item ? SCENE : target.collection) : "off";
@@ -76,6 +76,7 @@ export class Layer {
     byId("stretch").checked = Boolean(stretch);
     return this.#latest.run(JSON.stringify([target?.url, target?.search, view, mask, stretch]), async (signal) => {
       this.#say("");
+      byId("layer").setAttribute("aria-busy", true);
       if (target?.url !== this.shown?.url) this.#draw(null);
       try {
         this.#draw(await this.#describe(target, { view, mask, stretch }, signal));
@@ -84,6 +85,7 @@ export class Layer {
         this.#draw(null);
         this.#say(error.message);
       }
+      if (!signal.aborted) byId("layer").removeAttribute("aria-busy");
     });
   }
 

@@ -110,6 +110,8 @@ async function startSearch(state) {
   if (mine !== search) return;
   const isInView = mine.items.some(({ bbox }) => bbox && map.meets(bbox));
   const point = isFirst && parsePoint(state.point);
+  // Its panel takes room from the map, which is about to be fitted.
+  if (point && mosaicCollection()) byId("probe").hidden = false;
   if (!box && !currentState().item && (isFirst || !isInView)) await goToImagery(point ? [...point, ...point] : undefined);
   if (mine === search) showLayer();
 }

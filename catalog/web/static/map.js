@@ -51,6 +51,7 @@ export class SceneMap {
     map.createPane("footprints").style.zIndex = 180;
     map.setView([20, 60], 2);
     map.on("zoomend", () => this.#restyle());
+    map.on("moveend", () => this.#markLoading());
     for (const group of [this.#shapes, this.#pointed, this.#area, this.#scene, this.#imagery, this.#pin]) group.addTo(map);
     addLand(map).catch(() => say("The world outline could not be loaded."));
     // A panel that opens must not move the place that was just clicked.
@@ -141,9 +142,16 @@ export class SceneMap {
     this.#imagery.clearLayers();
     const places = bbox ? COPIES.map((shift) => boundsOf(unwrap(bbox), shift)) : [undefined];
     for (const bounds of tiles ? places : []) {
-      L.tileLayer(tiles, { bounds, minZoom }).on("tileerror", ({ tile }) => onError(tile.src)).addTo(this.#imagery);
+      const layer = L.tileLayer(tiles, { bounds, minZoom }).on("tileerror", ({ tile }) => onError(tile.src));
+      layer.on("loading load", () => this.#markLoading()).addTo(this.#imagery);
     }
+    this.#markLoading();
     this.#restyle();
+  }
+
+  #markLoading() {
+    const isLoading = this.showsImagery && this.#imagery.getLayers().some((layer) => layer.isLoading());
+    this.#map.getContainer().classList.toggle("is-loading", isLoading);
   }
 
   get showsImagery() {

@@ -19,7 +19,8 @@ const CHARACTER_PIXELS = 7;
 const frame = byId("bars");
 const latest = new Latest();
 const dayOf = (time) => new Date(time).toISOString().slice(0, 10);
-let days = [];
+/** Null until the first counts come. The timeline keeps its room meanwhile, so that the map is fitted at its final size. */
+let days = null;
 let dates = {};
 let bins = [];
 let dragFrom = null;
@@ -48,6 +49,7 @@ function makeBins() {
 }
 
 function draw() {
+  if (!days) return;
   byId("timeline").hidden = !days.length;
   if (!days.length) return;
   let unit;
@@ -96,6 +98,7 @@ export function showTimeline(state) {
 }
 
 frame.addEventListener("pointerdown", (event) => {
+  if (!bins.length) return;
   frame.setPointerCapture(event.pointerId);
   dragFrom = binAt(event);
 });

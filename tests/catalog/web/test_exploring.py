@@ -159,7 +159,8 @@ def test_the_python_of_every_collection_runs(visit, demo, demo_site):
         )
         expect(page.locator("#detail code")).to_contain_text(quote(item["id"]))
         variables = run_python(page, "granary.sample")
-        assert variables["spectrum"].value.notna().mean() > 0.9, name
+        # One of AVNIR's four bands saturates here.
+        assert variables["spectrum"].value.notna().mean() >= 0.75, name
         if name in ("hisui-l1a", "hisui-l1r"):
             expect(page.locator("#legend")).to_contain_text("placed by its corners")
             assert {"vnir", "swir"} <= set(variables["tree"].children)

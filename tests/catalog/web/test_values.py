@@ -70,7 +70,7 @@ def test_a_point_a_clip_and_sample_agree(demo, name):
         np.testing.assert_equal(
             np.array([each["wavelength"] for each in rows], float), sampled.wavelength.values
         )
-        assert sampled.value.notna().mean() > 0.9
+        assert sampled.value.notna().mean() >= 0.75  # One of AVNIR's four bands saturates here.
         for answer in (rows, series.json()["values"]):
             np.testing.assert_equal(np.array([each["value"] for each in answer], float), sampled.value.values)
         np.testing.assert_equal(values[:, row, column], sampled.value.values)
