@@ -164,10 +164,12 @@ class Pipeline:
             log.warning("%s Trying again in %g s.", outcomes[-1].error, pauses[0])
             self.stopping.wait(pauses.pop(0))
         # What an earlier attempt published is news still.
-        kept = [
-            each for each in outcomes if each.status != "unchanged" or (each.source, each.id) not in published
+        latest = [
+            published.get((each.source, each.id), each) if each.status == "unchanged" else each
+            for each in outcomes
         ]
-        return list(dict.fromkeys([*published.values(), *kept]))
+        told = set(latest)
+        return list(dict.fromkeys([*(each for each in published.values() if each not in told), *latest]))
 
     def _job(self, lease: Lease, recipe: Recipe, force: bool, selection: Selection, is_last_try: bool) -> Job:
         return Job(

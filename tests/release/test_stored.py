@@ -97,4 +97,4 @@ def test_what_the_release_stored_is_searched_verified_added_to_and_reprocessed(
         for key, old in before[name].items():
             np.testing.assert_array_equal(after[key], old, err_msg=f"{name} {key}")
 
-    assert "newer" in release.granary("ingest", landing, expect=1).stderr
+    assert "from a later Granary" in release.granary("ingest", landing, expect=2).stderr
