@@ -19,6 +19,8 @@ class Folder:
     files: dict[str, File] = field(default_factory=dict)
     is_new: bool = True
     """No run has read it as it is now."""
+    may_be_read: bool = False
+    """A run may have, though: one that was selective, or that met a harmed archive."""
 
     @property
     def is_whole(self):
@@ -32,7 +34,7 @@ class Folder:
         name = f"{self.name}{mark}.{file.part}"
         self.path.mkdir(parents=True, exist_ok=True)
         (self.path / name).write_text(file.content)
-        self.files[name], self.is_new = file, True
+        self.files[name], self.is_new, self.may_be_read = file, True, False
 
     def delete(self, name):
         (self.path / name).unlink()

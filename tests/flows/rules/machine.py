@@ -79,7 +79,8 @@ class Granary(RuleBasedStateMachine):
     @rule(product=products, is_in_place=st.booleans(), run=runs)
     def correct(self, product, is_in_place, run):
         # An undated correction is known as one only to an archive that has seen what it corrects.
-        if product.dates_corrections or self.reference.items[product].id:
+        # If only its name identifies a product, a renamed correction cannot be told from another processing.
+        if product.dates_corrections or (product.knows_its_id and self.reference.items[product].id):
             self.editions[product] = min(self.editions[product] + 1, 1 + product.dates_corrections)
         file = File(product, "b1", self.editions[product])
         own = [each for each in self.landing.folders if each.product == product and each.is_sound]
@@ -141,7 +142,7 @@ class Granary(RuleBasedStateMachine):
     @rule(day=st.integers(1, 4))
     def backfill(self, day):
         """What it leaves out, the next run takes."""
-        self._allow()
+        self._offer()
         only = date(2020, 1, day)
         assert self.archive.watch(self.landing.path, Selection((), only, only)) or self.harmed
         self._check()
@@ -155,6 +156,8 @@ class Granary(RuleBasedStateMachine):
         self._allow()
         if self._run("ingest", "--force", folder.path, kill=kill)[0] == 0:
             self.reference.force(folder)
+            for other in self.landing.folders:
+                other.is_new &= not (other.product == folder.product and other.may_be_read)
             self._check()
             bands = {file.edition for file in folder.files.values() if file.part == "b1"}
             assert self.reference.items[folder.product].must["b1"] in bands
@@ -300,7 +303,7 @@ class Granary(RuleBasedStateMachine):
     def _take(self, run, kill=None):
         if not run:
             return
-        self._allow()
+        self._offer()
         outcomes = None
         if run == "watch":
             has_run = self.archive.watch(self.landing.path)
@@ -335,6 +338,11 @@ class Granary(RuleBasedStateMachine):
             item = self.reference.items[self.landing.of(outcome["source"]).product]
             if outcome["status"] in ("published", "unchanged"):
                 assert (outcome["id"], item.is_removed) == (item.id, False)
+
+    def _offer(self):
+        self._allow()
+        for folder in self.landing.folders:
+            folder.may_be_read = True
 
     def _allow(self):
         self.reference.allow(file for folder in self.landing.folders for file in folder.files.values())
