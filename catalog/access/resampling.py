@@ -14,6 +14,7 @@ from rasterio.warp import reproject
 
 from catalog.access.images import Window
 from catalog.access.overlay import Nearest, Overlay
+from catalog.access.placement import on_grid
 from catalog.access.quantities import Calibration
 from ingest.errors import UsageError
 from ingest.geometry.grid import Floats, Grid
@@ -21,6 +22,9 @@ from ingest.geometry.grid import Floats, Grid
 _SLIVER = 1e-6
 """A smaller share of a pixel is an error of rounding."""
 _ROWS_AT_ONCE = 16
+_LEAST_BOX = 0.85
+"""Of a pixel's area. The box is that large at 16°."""
+_MOST_PARTS = 8
 
 
 def check_resampling(name: str) -> str:
@@ -40,6 +44,31 @@ def cut(grid: Grid, window: Window, factors: tuple[float, float] = (1, 1)) -> Gr
 
 
 def warp(values: np.ndarray, grid: Grid, target: Grid, method: str) -> np.ndarray:
+    parts = _parts_to_average(grid, target) if method == "average" else 1
+    if parts == 1:
+        return _by_gdal(values, grid, target, method)
+    rows, columns = target.shape
+    finer = cut(target, np.s_[0 : rows * parts, 0 : columns * parts], (1 / parts, 1 / parts))
+    blocks = _by_gdal(values, grid, finer, method).reshape(-1, rows, parts, columns, parts)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(blocks, axis=(2, 4)) / (~np.isnan(blocks)).sum(axis=(2, 4), dtype=values.dtype)
+
+
+def _parts_to_average(grid: Grid, target: Grid) -> int:
+    """GDAL averages the box between two opposite corners of a pixel, which at 45° to the image is a line.
+
+    Such a pixel is cut into this many parts each way.
+    """
+    corners = np.reshape(target.shape, (2, 1)) / 2 + np.array([[0, 1, 0], [0, 0, 1]])
+    found = np.array(on_grid(grid)(target.crs, *target.xy(*corners)))
+    if not np.isfinite(found).all():
+        return 1
+    sides = found[:, 1:] - found[:, :1]
+    area, box = abs(np.linalg.det(sides)), abs(sides.sum(axis=1).prod())
+    return 1 if box >= _LEAST_BOX * area else min(math.ceil(math.sqrt(area)), _MOST_PARTS)
+
+
+def _by_gdal(values: np.ndarray, grid: Grid, target: Grid, method: str) -> np.ndarray:
     planes = list(range(1, len(values) + 1))
     with _in_memory(grid, values) as source, _in_memory(target, values) as result:
         source.write(values)
