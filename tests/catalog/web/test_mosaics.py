@@ -196,6 +196,13 @@ def test_a_time_series(client):
     assert client.get(path, params={"bands": "B9"}).status_code == 404
 
 
+def test_an_item_s_point_and_clip(client):
+    item = "/collections/optical/items/east"
+    [row] = client.get("{}/point/{},{}?bands=red".format(item, *IN_BOTH)).json()["values"]
+    with rasterio.open(io.BytesIO(client.get(f"{item}/bbox/138.85,35.38,138.86,35.39.tif").content)) as clip:
+        assert np.unique(clip.read()).tolist() == [row["value"]] == [pytest.approx(0.4, 0.005)]
+
+
 def test_text_in_a_csv_is_never_a_formula(client):
     path = "/collections/optical/point/{},{}".format(*IN_BOTH)
     answers = [client.get(f"{path}.csv"), client.get(f"{path}?f=csv"), client.get(f"{path}?format=csv")]

@@ -46,6 +46,7 @@ def test_the_token_guards_every_route_that_reads_pixels(archive):
     shared += ["point/138.7,35.4", "point/138.7,35.4.csv"]
     paths = [f"{under}/{route}" for under in (item, "/collections/optical") for route in shared]
     paths += [f"{item}/bbox/138.7,35.4,138.71,35.41.{suffix}" for suffix in ("tif", "nc")]
+    paths += [f"{item}/preview.png?max_size=16", f"{item}/WebMercatorQuad/WMTSCapabilities.xml"]
     client = TestClient(create_app(archive.index, archive.store, token="key"))
     for headers, status in (({}, 401), ({"Authorization": "Bearer key"}, 200)):
         assert {path: client.get(path, headers=headers).status_code for path in paths} == dict.fromkeys(
