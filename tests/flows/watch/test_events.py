@@ -57,6 +57,7 @@ def test_duplicates_disorder_and_the_stores_own_events(watched, toy, s3, tmp_pat
     queue.drain(wait=0)
     (part,) = ready(pipeline, s3)
     assert [each.status for each in pipeline.process(part)] == ["incomplete"]
+    queue.drain(wait=0)
     assert (ready(pipeline, s3), left_in(url)) == ([], 0)
 
     s3.upload([image, image], "in/")
