@@ -60,7 +60,7 @@ def write_revision(store: Store, draft: Draft) -> tuple[Json, Receipt]:
 
     converted = _described(conversion.assets if conversion else [], upload, receipt.revision)
     documents = _described(copied, upload, receipt.revision)
-    outline, makers = conversion and conversion.footprint, (current, VERSION)
+    outline, makers = conversion.footprint if conversion else None, (current, VERSION)
     old: Json = {}
     if base:
         keys = base.item["assets"] if has_absent else base.receipt.converted if keeps_all else ()
