@@ -75,7 +75,7 @@ def _scene(file: Path, contents: Contents, threshold: float) -> Scene:
         raise ProductError(file, "neither its metadata, its lines nor its name say when it was observed")
     has_tests = _has_tests(header, warnings)
     true_name = _true_name(outer, inner, acquired, views)
-    properties = _properties(true_name, header, views) | _cloud_cover(views, threshold)
+    properties: dict[str, Any] = _properties(true_name, header, views) | _cloud_cover(views, threshold)
     produced = _time(header, "processingDate", warnings)
     stamps = (f"{time:%Y%m%dT%H%M%S}" for time in (acquired, produced) if time)
     return Scene(

@@ -17,7 +17,7 @@ _FIGURES = {
 
 def read_accuracy(delivery: Delivery) -> dict[str, float | None]:
     """STAC properties: the offsets from a reference image, and those between VNIR and SWIR."""
-    properties = {}
+    properties: dict[str, float | None] = {}
     for matching, start in _MATCHINGS.items():
         figures = {name: _number(delivery, start + ending) for name, ending in _FIGURES.items()}
         # The mean of no points is no offset of 0.
