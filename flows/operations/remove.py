@@ -11,7 +11,7 @@ from flows.copies.examine import Copies, Key, examine
 from flows.copies.locks import lock_item
 from flows.copies.upgrade import upgrade
 from flows.holdings import Holdings
-from flows.ledger import absences
+from flows.ledger import absences, products
 from flows.ledger.database import Session
 from ingest.errors import UsageError
 from ingest.missions import collections
@@ -47,7 +47,18 @@ def matching(holdings: Holdings, collection: str, cql2: str | None) -> list[Key]
     keys = set(holdings.index.matching_keys([collection], cql2))
     if cql2 is None:
         keys.update((collection, name) for name in holdings.documents.item_ids(collection))
+    elif unseen := _unindexed(holdings, collection):
+        raise UsageError(
+            f"The index lacks {'/'.join(min(unseen))}, so the filter may miss items. Run `granary reindex`."
+        )
     return sorted(keys)
+
+
+def _unindexed(holdings: Holdings, collection: str) -> set[Key]:
+    """In this order: a worker writes the index before the ledger, and a removal is noted first of all."""
+    database = holdings.ledger.database
+    keys = {key for key in products.keys(database) if key[0] == collection}
+    return keys.difference(holdings.index.matching_keys([collection], None), absences.removed(database))
 
 
 def remove(

@@ -81,6 +81,16 @@ def test_these_change_nothing(filled, tmp_path, arguments, expected):
     assert (contents(tmp_path / "store"), catalog(filled)) == before
 
 
+def test_a_filter_is_refused_if_the_index_lacks_an_item(filled):
+    with Holdings(filled) as holdings:
+        holdings.index.delete_item("toy", "TOY_new")
+    arguments = ("remove", "--collection", "toy", "--filter", "eo:cloud_cover > 50")
+    status, message = command(filled, *arguments)
+    assert (status, "lacks toy/TOY_new" in message) == (2, True)
+    command(filled, "reindex")
+    assert command(filled, *arguments)[1]["removed"] == ["toy/TOY_new"]
+
+
 def restore(tmp_path, part):
     if part == "store":
         shutil.rmtree(tmp_path / part)
