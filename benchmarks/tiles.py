@@ -63,7 +63,7 @@ def tiles(bench: Bench) -> Iterator[Row]:
         with TestClient(app) as titiler:
             ours = partial(_get, granary, f"/collections/aster-l1t/items/{item['id']}", {})
             theirs = partial(_get, titiler, "", query)
-            warm_up = WEB_MERCATOR.tile(*shapely.geometry.shape(item["geometry"]).centroid.coords[0], 10)
+            warm_up = _middle_tile(item, 10)
             for zoom in (11, 12, 13):
                 inside = _tiles_inside(item, zoom, _TILES_A_ZOOM * bench.repeats)
                 _check_alike(ours(warm_up), theirs(warm_up))
@@ -77,7 +77,6 @@ def mosaics(bench: Bench) -> Iterator[Row]:
         made = [_moved(first, path, number) for number in range(1_000)]
         index.put_items([item for item, _ in made])
         ten = [pystac.Item.from_dict(item, href=str(address)) for item, address in made[:_PLACES]]
-        middle = shapely.geometry.shape(made[_PLACES // 2][0]["geometry"]).centroid.coords[0]
         query = {"bands": ",".join(_BANDS), "filter": "id LIKE 'moved-%'"}
         of_all = partial(_get, granary, "/collections/aster-l1t", query)
         of_ten = partial(
@@ -89,7 +88,7 @@ def mosaics(bench: Bench) -> Iterator[Row]:
             "one by one": partial(_rio_tiler, ten, {"threads": 1}),
         }
         for zoom in (8, 10, 12):
-            tile = WEB_MERCATOR.tile(*middle, zoom)
+            tile = _middle_tile(made[_PLACES // 2][0], zoom)
             counts = [_scenes_read(granary, tile, each.args[2]) for each in (of_ten, of_all)]
             _check_alike(of_ten(tile), rivals["one by one"](tile), same_units=False)
             times = _race(rivals, [tile] * 3 * bench.repeats)
@@ -146,10 +145,16 @@ def _moved(item: Json, path: Path, number: int) -> tuple[Json, Path]:
     return moved, address
 
 
+def _middle_tile(item: Json, zoom: int) -> Tile:
+    middle = shapely.geometry.shape(item["geometry"]).centroid
+    return WEB_MERCATOR.tile(middle.x, middle.y, zoom)
+
+
 def _tiles_inside(item: Json, zoom: int, count: int) -> list[Tile]:
     """Up to `count`, spread over the scene, and each at least half on it."""
     outline = shapely.geometry.shape(item["geometry"])
-    found = list(WEB_MERCATOR.tiles(*item["bbox"], zooms=[zoom]))
+    west, south, east, north = item["bbox"]
+    found = list(WEB_MERCATOR.tiles(west, south, east, north, [zoom]))
     boxes = shapely.box(*np.array([WEB_MERCATOR.bounds(tile) for tile in found]).T)
     shares = shapely.area(shapely.intersection(boxes, outline)) / shapely.area(boxes)
     inside = [tile for tile, share in zip(found, shares, strict=True) if share > 0.5]

@@ -97,7 +97,8 @@ def _grid(source: Source, readings: Sequence[Reading], bbox: list[float], resolu
     if outline and not shapes.from_bbox(bbox).intersects(shapely.geometry.shape(outline)):
         raise HTTPException(404, f"The box lies outside {source.id}.")
 
-    west, south, east, north = transformer("EPSG:4326", crs).transform_bounds(*bbox, densify_pts=21)
+    west, south, east, north = bbox
+    west, south, east, north = transformer("EPSG:4326", crs).transform_bounds(west, south, east, north)
     own = finest.image.grid
     origin = (own.transform[2], own.transform[5]) if own and not own.is_rotated else (0.0, 0.0)
     width, height = (resolution or pixel,) * 2

@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from fastapi import Request, Response
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 from titiler.core.models.mapbox import TileJSON
 
 from catalog.web import limits
@@ -53,7 +53,10 @@ class Legend(BaseModel):
 
 
 class DescribedTiles(TileJSON):
-    legend: Legend | None = None
+    model_config = ConfigDict(populate_by_name=True)
+
+    key: Legend | None = Field(default=None, alias="granary:legend")
+    """TileJSON's own `legend` may only be text."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ def legend(view: View, colouring: Colouring) -> Legend:
         rescale=list(colouring.rescale),
         colours=colouring.stops() if layer.channels == 1 and colouring.rescale else None,
         source=preset.source,
-        cloud_mask=clouds and clouds.method,
+        cloud_mask=clouds.method if clouds else None,
         placed_by="corners" if layer.is_swath else None,
     )
 
@@ -126,7 +129,7 @@ def tilejson(tiles: TileSet, key: Legend | None) -> DescribedTiles:
         center=(*middle_of(tiles.bbox), 8),
         minzoom=0,
         maxzoom=limits.MAX_ZOOM,
-        legend=key,
+        key=key,
     )
 
 

@@ -20,13 +20,13 @@ class Strict(BaseModel):
 
 class BandQuery(Strict):
     bands: list[str] = Field(
-        [],
+        default=[],
         description="Keys (`B04`), common names (`red`) or wavelengths (`2200nm`), with commas between.",
     )
     units: Units | None = Field(
-        None, description="`auto` is reflectance or temperature, where a band has one."
+        default=None, description="`auto` is reflectance or temperature, where a band has one."
     )
-    mask: Literal["cloud"] | None = Field(None, description="`cloud` also hides cloud.")
+    mask: Literal["cloud"] | None = Field(default=None, description="`cloud` also hides cloud.")
 
     @property
     def band_names(self) -> tuple[str, ...]:
@@ -34,14 +34,18 @@ class BandQuery(Strict):
 
 
 class ViewQuery(BandQuery):
-    render: str | None = Field(None, description="A preset. By default, the first that fits.")
-    assets: list[str] = Field([], description="Like `bands`, but an item's are drawn in stored values.")
-    expression: str | None = Field(None, description="Arithmetic on bands, such as `(nir-red)/(nir+red)`.")
+    render: str | None = Field(default=None, description="A preset. By default, the first that fits.")
+    assets: list[str] = Field(
+        default=[], description="Like `bands`, but an item's are drawn in stored values."
+    )
+    expression: str | None = Field(
+        default=None, description="Arithmetic on bands, such as `(nir-red)/(nir+red)`."
+    )
     rescale: list[str] = Field(
-        [],
+        default=[],
         description="`low,high` in the units drawn, once or once a band. `auto` suits the scene's values.",
     )
-    colormap_name: str | None = Field(None, description="A rio-tiler colour map, for one band.")
+    colormap_name: str | None = Field(default=None, description="A rio-tiler colour map, for one band.")
 
 
 class TileQuery(ViewQuery):
@@ -51,12 +55,16 @@ class TileQuery(ViewQuery):
 class SearchQuery(Strict):
     """Which scenes of a collection to use. Each parameter means what it does for /search."""
 
-    datetime: str | None = Field(None, description="An RFC 3339 time, or two with `/` between. `..` is open.")
-    bbox: str | None = Field(None, description="Only scenes that meet west,south,east,north.")
-    ids: str | None = Field(None, description="Item ids, with commas between.")
-    filter: str | None = Field(None, description="CQL2.")
-    filter_lang: Literal["cql2-text", "cql2-json"] | None = Field(None, alias="filter-lang")
-    sortby: str | None = Field(None, description="Fields with commas between. `-` before one reverses it.")
+    datetime: str | None = Field(
+        default=None, description="An RFC 3339 time, or two with `/` between. `..` is open."
+    )
+    bbox: str | None = Field(default=None, description="Only scenes that meet west,south,east,north.")
+    ids: str | None = Field(default=None, description="Item ids, with commas between.")
+    filter: str | None = Field(default=None, description="CQL2.")
+    filter_lang: Literal["cql2-text", "cql2-json"] | None = Field(default=None, alias="filter-lang")
+    sortby: str | None = Field(
+        default=None, description="Fields with commas between. `-` before one reverses it."
+    )
 
 
 def split_names(values: list[str]) -> tuple[str, ...]:

@@ -89,7 +89,7 @@ def blank(side: int, suffix: Suffix) -> bytes:
 def _table(name: str) -> np.ndarray:
     colours = cmap.get(name)
     assert isinstance(colours, dict)
-    return make_lut(colours)
+    return make_lut({int(level): colour for level, colour in colours.items()})
 
 
 def _adjusted(levels: np.ndarray, formula: str) -> np.ndarray:

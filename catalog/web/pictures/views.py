@@ -145,7 +145,7 @@ def _candidates(
     collection: Mapping[str, Any], source: Source, query: ViewQuery, is_mosaic: bool
 ) -> Iterator[Preset]:
     if query.expression or query.bands or query.assets:
-        units = query.units or ("stored" if query.assets and not is_mosaic else "auto")
+        units: str = query.units or ("stored" if query.assets and not is_mosaic else "auto")
         yield Preset(bands=split_names(query.assets + query.bands), expression=query.expression, units=units)
         return
     presets = _presets(collection, query, is_mosaic)
@@ -159,7 +159,7 @@ def _candidates(
     # A night scene has no visible bands, and raw counts have no calibration, so the first may not fit.
     own = collection.get("renders", {})
     first_band = tuple(band.asset if band.image.array is None else band.name for band in source.bands[:1])
-    for units in [query.units] if query.units else ["auto", "stored"]:
+    for units in (query.units,) if query.units else ("auto", "stored"):
         calibrated = units if is_mosaic or query.units else "stored"
         yield from (replace(preset, units=calibrated) for preset in presets[: len(own)])
         if not source.bands or source.bands[0].image.array is not None:

@@ -100,7 +100,7 @@ export class Layer {
 
     const isRaw = presets.length > 0 && presets.every(({ parameters }) => parameters.units === "stored");
     const parameters = { ...target.search, ...view?.parameters, ...(isRaw && { units: "stored" }), mask, rescale: stretch && "auto" };
-    const { legend } = await fetchJson(withQuery(`${target.url}/WebMercatorQuad/tilejson.json`, parameters), signal);
+    const { "granary:legend": legend } = await fetchJson(withQuery(`${target.url}/WebMercatorQuad/tilejson.json`, parameters), signal);
     const tiles = withQuery(`${target.url}/tiles/WebMercatorQuad/{z}/{x}/{y}.png`, parameters);
     return legend ? { ...target, legend, tiles, isRaw, bands: legend.inputs } : null;
   }

@@ -82,7 +82,7 @@ def test_every_collection_can_be_drawn(demo, name):
     preview = demo.get(f"{item_path(item)}/preview.png?max_size=64")
     picture = pixels(preview)
     assert picture[..., 3].mean() > 80 and picture[picture[..., 3] > 0, :3].std() > 5
-    legend = demo.get(f"/collections/{name}/WebMercatorQuad/tilejson.json").json()["legend"]
+    legend = demo.get(f"/collections/{name}/WebMercatorQuad/tilejson.json").json()["granary:legend"]
     by_corners = "corners" if name in ("hisui-l1a", "hisui-l1r") else None
     assert legend.get("placed_by") == preview.headers.get("granary-placed-by") == by_corners
     assert (legend["quantities"][0] == "stored") == (name in RAW)
@@ -131,7 +131,7 @@ def test_each_index_has_the_value_of_its_formula(demo):
     presets = {each["name"]: each for each in demo.get(f"{STACKED}/presets").json()["presets"]}
     for name, value in expected.items():
         assert presets[name]["source"]
-        legend = demo.get(f"{STACKED}/WebMercatorQuad/tilejson.json?render={name}").json()["legend"]
+        legend = demo.get(f"{STACKED}/WebMercatorQuad/tilejson.json?render={name}").json()["granary:legend"]
         assert len(legend["colours"]) > 2 and legend.get("units") == (
             ["K"] if name == "temperature" else None
         )
@@ -160,7 +160,7 @@ def test_a_cloud_mask_hides_the_same_pixels_everywhere(demo):
 
 
 def test_any_bands_of_a_cube_are_drawn(demo):
-    legend = demo.get(f"{CUBE}/WebMercatorQuad/tilejson.json?bands=2200nm,B100,red").json()["legend"]
+    legend = demo.get(f"{CUBE}/WebMercatorQuad/tilejson.json?bands=2200nm,B100,red").json()["granary:legend"]
     assert legend["bands"][1] == "B100" and legend["quantities"] == ["reflectance"] * 3
     picture = pixels(demo.get(f"{CUBE}/preview.png?bands=2200nm,B100,red&rescale=0,0.5&max_size=2048"))
     stored = granary.load([str(demo.base_url.join(CUBE))], "B100")["B100"].values[0]
