@@ -47,6 +47,7 @@ class LibraryWriter(ArrayWriter):
     def _write(self, window: Any) -> None:
         import zarr
 
+        assert self._rows is not None
         # zarrs writes only to folders.
         with tempfile.TemporaryDirectory() as folder:
             dims = tuple(f"d{number}" for number in range(len(self._shape)))

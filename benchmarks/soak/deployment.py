@@ -25,8 +25,7 @@ from infra.topology import LANDING, Cluster, running_cluster
 from ingest.errors import TransientError
 
 SOURCE = f"s3://{LANDING}/landing"
-_BLOWS = (("prefect", "worker"), ("postgres",), ("s3",), ("dask-worker-1",), ("prefect",), ("worker",))
-_BLOWS += (("postgres",), ("s3",))
+_BLOWS = ("prefect worker", "postgres", "s3", "dask-worker-1", "prefect", "worker", "postgres", "s3")
 _DEPLOY = ("--watch", "10", "--settle", "5", "--lease", "20", "--verify", "never", "--prune", "never")
 _DOWN_SECONDS, _STALL_SECONDS = 3, 300
 _MOST_RUNS = 2
@@ -56,7 +55,7 @@ class _Ordeal:
         """A blow follows each share of the products. The last share arrives only after the last blow."""
         blows, waiting = self._chance.sample(_BLOWS, len(_BLOWS)), list(products)
         share = len(products) / (len(blows) + 2)
-        struck: list[tuple[str, ...]] = []
+        struck: list[list[str]] = []
         ended, moved, most_runs = 0, time.monotonic(), 0
         while time.monotonic() - moved < _STALL_SECONDS:
             self._revive()
@@ -72,7 +71,7 @@ class _Ordeal:
             if have_ended(counts, len(products)) and not report["stalled"]:
                 break
             if blows and counts["working"] and ended >= (len(struck) + 0.5) * share:
-                struck.append(blows.pop())
+                struck.append(blows.pop().split())
                 self._strike(struck[-1], counts)
             elif waiting and (len(products) - len(waiting) < (len(struck) + 2) * share or not blows):
                 self._land(waiting)
@@ -94,7 +93,7 @@ class _Ordeal:
         else:
             waiting.pop()
 
-    def _strike(self, names: tuple[str, ...], counts: dict[str, int]) -> None:
+    def _strike(self, names: list[str], counts: dict[str, int]) -> None:
         shown = {state: count for state, count in counts.items() if count}
         print(
             f"{time.monotonic() - self._began:4.0f} s: killing {' and '.join(names)} at {shown}",

@@ -104,7 +104,7 @@ def load(
     dataset = odc.stac.load(
         _stand_ins(sources, variables, grids, groups, as_grid(geobox), options),
         geobox=geobox,
-        driver=Driver(variables),
+        driver=Driver(variables),  # type: ignore[arg-type]
         groupby=lambda item, parsed, number: groups[number],
         preserve_original_order=True,
         fuse_func=FUSER,

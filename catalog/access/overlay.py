@@ -103,7 +103,7 @@ def overlay_by(shape: tuple[int, ...], locate: Locate, target: Grid) -> Overlay 
     lines = [lines[0][down[0] : down[-1] + 2], lines[1][across[0] : across[-1] + 2]]
     nodes = nodes[:, down[0] : down[-1] + 2, across[0] : across[-1] + 2]
     part = slice(int(lines[0][0]), int(lines[0][-1])), slice(int(lines[1][0]), int(lines[1][-1]))
-    rows, columns = (np.arange(side.start, side.stop) + 0.5 for side in part)
+    rows, columns = (np.arange(side.start + 0.5, side.stop, dtype=np.float64) for side in part)
 
     shrink = _spans(nodes[:, :2, :2], lines[0][1] - lines[0][0], lines[1][1] - lines[1][0])
     if error[cells].max() <= _TOLERANCE * max(1, min(shrink)):

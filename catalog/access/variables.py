@@ -58,7 +58,9 @@ def _stack(request: Request, name: str, planes: Sequence[Sequence[StoredBand | N
     # One variable has one unit. A scene that cannot be given in it is NaN.
     quantity = "reflectance" if "reflectance" in quantities else quantities[0]
     units = quantity if quantity in STANDARD_NAMES else request.units
-    readings = [[band and request.reading(source, band, units) for band in scene] for source, scene in pairs]
+    readings = [
+        [request.reading(source, band, units) if band else None for band in scene] for source, scene in pairs
+    ]
     bands = [band for _, band in present]
     if len({unit_of(band, quantity) for band in bands}) > 1:
         raise UsageError(f"{name} has different units in these items. Load them apart.")
@@ -91,7 +93,8 @@ def _shared_attributes(bands: Sequence[StoredBand]) -> dict[str, Any]:
 
 def _cube(request: Request, name: str, scenes: list[list[StoredBand]], prefix: str) -> Stack:
     """The fullest scene gives the wavelengths. Where two spectrometers overlap, their bands interleave."""
-    axis = sorted(max(scenes, key=len), key=lambda band: band.nanometres or 0)
+    fullest = max(scenes, key=len)
+    axis = sorted(fullest, key=lambda band: band.nanometres or 0)
     nanometres = np.array([band.nanometres for band in axis])
     for at in range(1, len(axis)):
         # Selection by label needs each value once.

@@ -74,7 +74,7 @@ class _AggregateOptions(FilterExtensionGetRequest, QueryExtensionGetRequest):
 
 @attr.s
 class _Matching(BaseSearchGetRequest):
-    limit: Annotated[int | None, Query(include_in_schema=False)] = attr.ib(default=None)  # type: ignore[assignment]
+    limit: Annotated[int | None, Query(include_in_schema=False)] = attr.ib(default=None)
 
 
 def _combine(name: str, *bases: type[APIRequest]) -> type[APIRequest]:

@@ -138,7 +138,7 @@ class Documents:
         """What the store holds under an id, even if the item's JSON or receipt is lost, damaged or old."""
         stored = self.stored(collection, item_id)
         record = self.latest(stored.records, [stored.item])
-        return record and Held.of(record)
+        return Held.of(record) if record else None
 
     def published(self, collection: str, item_id: str) -> tuple[Json, Receipt] | None:
         """As `held`, unless it was removed. The item's version links may be out of date."""

@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from fastapi import Request, Response
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 from titiler.core.models.mapbox import TileJSON
 
 from catalog.web import limits
@@ -53,9 +53,7 @@ class Legend(BaseModel):
 
 
 class DescribedTiles(TileJSON):
-    model_config = ConfigDict(populate_by_name=True)
-
-    key: Legend | None = Field(default=None, alias="granary:legend")
+    key: Legend | None = Field(default=None, serialization_alias="granary:legend")
     """TileJSON's own `legend` may only be text."""
 
 

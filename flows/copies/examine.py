@@ -36,7 +36,7 @@ class Copies:
 
     @cached_property
     def held(self) -> Held | None:
-        return self.good and Held.of(self.good)
+        return Held.of(self.good) if self.good else None
 
     @property
     def live(self) -> Held | None:

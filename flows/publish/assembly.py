@@ -120,4 +120,4 @@ def acquisition_of(scene: Scene) -> str:
 
 def standing_of(scene: Scene) -> tuple[str | None, str | None]:
     """The version and the production time."""
-    return scene.version, scene.produced and datetime_to_str(scene.produced)
+    return scene.version, datetime_to_str(scene.produced) if scene.produced else None

@@ -131,7 +131,7 @@ class Case:
         return Staged(source, *written, verdict, state_of(held))
 
     def _check_fit(self, scene: Scene, held: Held | None) -> None:
-        times = filter(None, (self.scene and self.scene.acquired, held and acquired(held)))
+        times = filter(None, (self.scene.acquired if self.scene else None, acquired(held) if held else None))
         is_same = self.arrived.acquisition in (acquisition_of(scene), scene.acquisition)
         if not (is_same and any(abs(scene.acquired - time) <= _SAME_SCENE for time in times)):
             raise Misfit(self.arrived.files[0].name, f"it is of another observation than {self.arrived.id}")

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import starmap
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from catalog.stored import layout
 from flows.ledger import absences
@@ -19,7 +19,7 @@ from ingest.landing.delivery import STRAY, Delivery
 from ingest.landing.discovery import BATCH, batches
 
 T = TypeVar("T")
-Task = Callable[[], T] | T
+Task: TypeAlias = Callable[[], T] | T
 
 _OPEN = ("incomplete", "ignored")
 

@@ -20,12 +20,13 @@ def download(earthdata: Earthdata, file: RemoteFile, draft: Path, on_bytes: Call
     if not file.listing.checksum:
         log.warning("%s: its record gives no checksum, so it cannot be verified.", file.name)
     # The second time from the start: a spoilt draft or a spoilt transfer is no fault of the file.
-    for _ in range(2):
+    for is_last in (False, True):
         earthdata.patiently(lambda: _transfer(earthdata, file, draft, on_bytes), lambda: _size(draft))
         if not (flaw := flaw_in(draft, file)):
             return
         draft.unlink()
-    raise ProductError(file.name, flaw)
+        if is_last:
+            raise ProductError(file.name, flaw)
 
 
 def flaw_in(copy: Path, file: RemoteFile) -> str | None:

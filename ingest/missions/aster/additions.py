@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
+from ingest.dates import Stated
 from ingest.errors import IncompleteProduct
 from ingest.mission import Product
 from ingest.missions.aster.names import member_of
 from ingest.missions.aster.reader import read_scene
 from ingest.missions.aster.reading import SAME_SCENE_SECONDS, Reading
-from ingest.missions.dates import Stated
 from ingest.model import Scene
 
 

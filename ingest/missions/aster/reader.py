@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ingest.containers.hdfeos import EosFile, open_hdfeos
+from ingest.dates import Stated, furthest
 from ingest.errors import IncompleteProduct, NotAProduct, ProductError
 from ingest.mission import Product
 from ingest.missions.aster import properties
@@ -24,7 +25,6 @@ from ingest.missions.aster.properties import Facts
 from ingest.missions.aster.reading import Reading
 from ingest.missions.aster.records import read_record
 from ingest.missions.aster.swir import mark_failed
-from ingest.missions.dates import Stated, furthest
 from ingest.model import Layer, Scene, Variable, whole
 
 _READERS = {"1A": read_l1a, "1B": read_l1b, "1T": read_l1t}

@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
+from ingest.dates import Stated, disagreement
 from ingest.mission import Product
 from ingest.missions.aster import checksums
 from ingest.missions.aster.accuracy import read_accuracy
@@ -15,7 +16,6 @@ from ingest.missions.aster.names import ProductName, is_producers_name, member_o
 from ingest.missions.aster.properties import Facts, stated_time
 from ingest.missions.aster.records import read_record
 from ingest.missions.aster.sidecars import Sidecar, read_met, read_xml
-from ingest.missions.dates import Stated, disagreement
 
 SAME_SCENE_SECONDS = 2
 

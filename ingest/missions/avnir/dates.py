@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
+from ingest.dates import Stated
 from ingest.missions.avnir import times
 from ingest.missions.avnir.leader import Leader
-from ingest.missions.dates import Stated
 
 _LAUNCH = datetime(1996, 8, 17, tzinfo=UTC)
 _SAME_SCENE = 5

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ingest.dates import disagreement
 from ingest.geometry.grid import Grid
 from ingest.geometry.swath import Swath
 from ingest.mission import Product
@@ -19,7 +20,6 @@ from ingest.missions.avnir.native import PlacedBand, native_dataset, needs_nativ
 from ingest.missions.avnir.placement import place
 from ingest.missions.avnir.properties import stac_properties
 from ingest.missions.avnir.volume import FileSet, Volume, read_volume
-from ingest.missions.dates import disagreement
 from ingest.model import Layer, Scene, Variable
 
 _ORDER_CHOICES = ("projection", "resampling", "options", "datum", "orientation_angle", "production_id")

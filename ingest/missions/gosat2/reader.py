@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ingest.containers.hdf5 import Array, Contents, open_hdf5, plain
+from ingest.dates import Stated, disagreement
 from ingest.errors import NotAProduct, ProductError
 from ingest.mission import Product, ReadOptions
-from ingest.missions.dates import Stated, disagreement
 from ingest.missions.gosat2.assets import map_layers, native_dataset
 from ingest.missions.gosat2.fields import FIELDS
 from ingest.missions.gosat2.names import COLLECTION_ID, Name, parse_name

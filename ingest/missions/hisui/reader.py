@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
 
+from ingest.dates import Stated, disagreement, furthest
 from ingest.errors import ProductError
 from ingest.mission import Product
-from ingest.missions.dates import Stated, disagreement, furthest
 from ingest.missions.hisui.contents import Contents
 from ingest.missions.hisui.delivery import Delivery
 from ingest.missions.hisui.mapped import read_mapped

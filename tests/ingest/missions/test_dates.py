@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from ingest.missions.dates import furthest
+from ingest.dates import furthest
 from ingest.samples.aster import Observation, write_download, write_l1a, write_l1b, write_l1t, write_record
 from ingest.samples.avnir.sample import Sample as AvnirSample
 from ingest.samples.gosat2 import Frame, write_frame
