@@ -23,12 +23,12 @@ from typing import TYPE_CHECKING, Any, Self
 import orjson
 
 from catalog.index import documents
+from catalog.index.access import Denied, needs_upgrade
 from catalog.index.counts import Counts
 from catalog.index.documents import Document
 from catalog.index.query import SEARCH_SECONDS, OldIndex, Page, Search, Sort
 from catalog.index.records import Kind, Record, Row, Value, make_record
 from catalog.index.registry import Session, Unprepared, coded_facts, make_rows, read_codes, register
-from catalog.index.sql.access import Denied, needs_upgrade
 from ingest.errors import GranaryError, TransientError, UsageError
 
 if TYPE_CHECKING:

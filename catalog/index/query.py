@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from catalog.index.sql.access import needs_upgrade
+from catalog.index.access import needs_upgrade
 from ingest.errors import UsageError
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from catalog.index.sql.access import Denied, needs_upgrade
+from catalog.index.access import Denied, needs_upgrade
 from catalog.index.sql.sqlite_file import SqliteFile
 from ingest.errors import TransientError, UsageError
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from functools import cache, partial
 
-from catalog.index.sql.access import Denied, NoWriteAccess
+from catalog.index.access import Denied, NoWriteAccess
 from flows.ledger.database import Database, Session
 from ingest.errors import UsageError
 

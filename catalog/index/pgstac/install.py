@@ -6,7 +6,7 @@ from typing import Any
 import psycopg
 import pypgstac
 
-from catalog.index.sql.access import Denied
+from catalog.index.access import Denied
 from catalog.index.sql.postgres import Postgres
 from ingest.errors import UsageError
 

@@ -7,10 +7,10 @@ import psycopg
 from psycopg.types.json import Jsonb
 
 from catalog.index import queryables
+from catalog.index.access import Denied, NoWriteAccess
 from catalog.index.base import INDEX_FORMAT, check_format
 from catalog.index.pgstac import install
 from catalog.index.records import CLOUD_COVER
-from catalog.index.sql.access import Denied, NoWriteAccess
 from catalog.index.sql.postgres import Postgres, share_new_tables
 
 Connection = psycopg.Connection[Any]

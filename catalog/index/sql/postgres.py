@@ -14,7 +14,7 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.pq import TransactionStatus
 
-from catalog.index.sql.access import Denied, Standby
+from catalog.index.access import Denied, Standby
 from catalog.index.sql.passwords import hide_password, scrub
 from catalog.index.sql.pool import Pool
 from ingest.errors import GranaryError, UsageError

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from catalog.index.sql.access import Denied
+from catalog.index.access import Denied
 from catalog.index.sql.pool import Pool
 from ingest.errors import TransientError
 

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
+from catalog.index.access import Denied
 from catalog.index.base import BATCH, INDEX_FORMAT, Index, Key, check_format
 from catalog.index.documents import dump
 from catalog.index.records import Record, Row, Value
 from catalog.index.registry import Session
-from catalog.index.sql.access import Denied
 from catalog.index.sql.sqlite_file import SqliteFile
 from catalog.index.sqlite.schema import FORMAT_1, FORMAT_2, NO_OLD_WRITERS, OUTLINES, TREE_TICK
 from ingest.errors import TransientError, UsageError
