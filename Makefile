@@ -3,7 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test rules test-lowest lint docs notebooks bench soak cluster lock
+# The tests start hundreds of processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: install demo test test-long rules test-lowest lint docs notebooks bench soak cluster lock
 
 install: $(INSTALLED)
 
@@ -19,7 +22,10 @@ demo: install
 	$(BIN)/granary demo $(ARGS)
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m "not long" $(ARGS)
+
+test-long: install
+	$(BIN)/pytest -n 2 --dist loadfile -m long $(ARGS)
 
 # The model-based test, with many more sequences than `make test` tries, and other ones each time.
 SEQUENCES ?= 300
@@ -34,7 +40,7 @@ test-lowest: install
 		--extra pgstac --extra dask pyproject.toml -o $(LOWEST)/bounds.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --compile-bytecode \
 		--constraint $(LOWEST)/bounds.txt --editable ".[dev]"
-	$(LOWEST)/bin/pytest -n 2 --dist loadfile $(ARGS)
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile -m "not long" $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -30,7 +30,7 @@ _BAND_FIELDS = {
     "saturation": "granary:saturation",
     "bad": "granary:bad",
 }
-_EXTENSION_PREFIXES = ("eo", "raster", "granary", "classification")
+_NOT_THE_BANDS_OWN = ("eo:", "raster:", "granary:", "classification:bitfields")
 
 
 def open_item(item: pystac.Item | Json | str | os.PathLike[str], *, token: str | None = None) -> xr.DataTree:
@@ -101,9 +101,7 @@ def _cog_nodes(key: str, fields: Json, address: str, access: Access) -> dict[str
 
 
 def _band(band: Json) -> Band:
-    own = {
-        name: band[name] for name in band if ":" in name and name.partition(":")[0] not in _EXTENSION_PREFIXES
-    }
+    own = {name: band[name] for name in band if ":" in name and not name.startswith(_NOT_THE_BANDS_OWN)}
     values: dict[str, Any] = {ours: band.get(theirs) for ours, theirs in _BAND_FIELDS.items()}
     return Band(**values, fields=own)
 

@@ -156,14 +156,14 @@ def _period() -> float | None:
     context, now = FlowRunContext.get(), datetime.now(UTC)
     if not (context and context.flow_run and context.flow_run.auto_scheduled):
         return None
-    wanted = {"deployment_id": {"any_": [deployment.id]}, "next_scheduled_start_time": {"after_": now}}
+    wanted = {"deployment_id": {"any_": [deployment.id]}, "expected_start_time": {"after_": now}}
     with get_client(sync_client=True) as client:
         runs = client.read_flow_runs(
             flow_run_filter=FlowRunFilter.model_validate(wanted),
-            sort=FlowRunSort.NEXT_SCHEDULED_START_TIME_ASC,
+            sort=FlowRunSort.EXPECTED_START_TIME_ASC,
             limit=3,
         )
-    times = [now, *(run.next_scheduled_start_time for run in runs if run.next_scheduled_start_time)]
+    times = [now, *(run.expected_start_time for run in runs if run.expected_start_time)]
     return max(((later - earlier).total_seconds() for earlier, later in pairwise(times)), default=None)
 
 

@@ -13,6 +13,8 @@ DEMO_PLACE = (138.7, 35.4)
 
 _KM_EAST, _KM_NORTH = 91.0, 111.0
 _TABLE = 256
+_BLOCK = 16_384
+"""Places worked on at once: few enough to stay in the processor's cache."""
 
 # Rough spectra of each cover, for pictures only.
 _WAVELENGTHS = (0.40, 0.48, 0.55, 0.67, 0.70, 0.76, 1.10, 1.25, 1.45, 1.65, 1.95, 2.10, 2.20, 2.33, 2.50)
@@ -146,12 +148,16 @@ def _clouds(x: Field, y: Field, cover: float, seed: int) -> Field:
 def _fractal(
     x: Field, y: Field, *, longest: float, octaves: int, ratio: float, gain: float, ridged: bool = False
 ) -> Field:
-    total = np.zeros_like(x)
-    for octave in range(octaves):
-        # Each octave is turned, to hide the lattice.
-        cos, sin = (ratio**octave / longest * float(turn(1.1 * octave + 0.4)) for turn in (np.cos, np.sin))
-        noise = _noise(x * cos - y * sin + 17.3 * octave, x * sin + y * cos)
-        total += gain**octave * (0.4 - np.abs(noise) if ridged else noise)
+    total = np.zeros(x.shape, x.dtype)
+    flat = x.ravel(), y.ravel(), total.ravel()
+    for start in range(0, x.size, _BLOCK):
+        x, y, part = (each[start : start + _BLOCK] for each in flat)
+        for octave in range(octaves):
+            # Each octave is turned, to hide the lattice.
+            angle, frequency = 1.1 * octave + 0.4, ratio**octave / longest
+            cos, sin = frequency * float(np.cos(angle)), frequency * float(np.sin(angle))
+            noise = _noise(x * cos - y * sin + 17.3 * octave, x * sin + y * cos)
+            part += gain**octave * (0.4 - np.abs(noise) if ridged else noise)
     return total
 
 
@@ -160,16 +166,16 @@ def _noise(x: Field, y: Field) -> Field:
     left, bottom = np.floor(x), np.floor(y)
     across, up = _ease(x - left), _ease(y - bottom)
     cell = (bottom.astype(np.int32) & (_TABLE - 1)) * _TABLE + (left.astype(np.int32) & (_TABLE - 1))
-    base, east, north, twist = (np.take(table, cell) for table in _cell_coefficients())
+    base, east, north, twist = _cell_coefficients().take(cell, axis=0).T
     return base + east * across + (north + twist * across) * up
 
 
 @cache
-def _cell_coefficients() -> tuple[Field, ...]:
+def _cell_coefficients() -> Field:
     here = np.random.default_rng(1999).uniform(-1, 1, (_TABLE, _TABLE)).astype(np.float32)
     east, north = np.roll(here, -1, 1), np.roll(here, -1, 0)
     twist = np.roll(east, -1, 0) - east - north + here
-    return tuple(table.ravel() for table in (here, east - here, north - here, twist))
+    return np.stack([table.ravel() for table in (here, east - here, north - here, twist)], axis=1)
 
 
 def _ease(share: Field) -> Field:

@@ -12,6 +12,7 @@ import pytest
 from infra.topology import lacking
 
 
+@pytest.mark.long
 def test_it_says_what_to_do_next_and_a_signal_leaves_nothing_behind():
     if need := lacking():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {need}")

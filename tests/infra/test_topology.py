@@ -78,6 +78,7 @@ def runs(driver, deployment, *kinds):
     return driver.prefect("flow_runs/filter", wanted)
 
 
+@pytest.mark.long
 def test_a_backfill_publishes_each_product_once_though_a_dask_worker_is_killed(cluster, driver):
     source, before = land(cluster, "mixed", range(3)), ids(served(cluster))
     damaged = "AST_L1T_00301012001010101_20150101010101_1.hdf"
@@ -103,6 +104,7 @@ def test_a_backfill_publishes_each_product_once_though_a_dask_worker_is_killed(c
     assert thumbnail.headers["content-type"].startswith("image/")
 
 
+@pytest.mark.long
 def test_a_schedule_outlives_a_crash_of_server_and_worker_and_runs_do_not_pile_up(cluster, driver):
     source, watch, before = land(cluster, "later", [10]), "granary-watch/later", ids(served(cluster))
     deploy = ("deploy", source, "--name", "later", *UNSCHEDULED, "--settle", "0", "--lease", "20")
@@ -136,6 +138,7 @@ def test_a_schedule_outlives_a_crash_of_server_and_worker_and_runs_do_not_pile_u
     assert [each["name"] for each in report["watchers"]] == [f"deployment {watch}"]
 
 
+@pytest.mark.long
 def test_the_product_of_a_worker_that_died_on_another_machine_is_finished_in_the_same_run(cluster, driver):
     source = land(cluster, "remote", [20, 21])
     backfill = driver.start_granary("backfill", source, "--lease", "6")
@@ -150,6 +153,7 @@ def test_the_product_of_a_worker_that_died_on_another_machine_is_finished_in_the
 
 
 @pytest.mark.parametrize(("ending", "number"), [("CANCELLED", 30), ("CRASHED", 31)])
+@pytest.mark.long
 def test_a_run_that_is_cancelled_or_terminated_lets_go_of_its_products(cluster, driver, ending, number):
     source = land(cluster, ending, [number])
     driver.granary("deploy", source, "--name", ending, *UNSCHEDULED, "--workers", "1", GRANARY_DASK="")
@@ -166,6 +170,7 @@ def test_a_run_that_is_cancelled_or_terminated_lets_go_of_its_products(cluster, 
     assert driver.states(source).keys() - {"done"} == {"pending"}
 
 
+@pytest.mark.long
 def test_verify_fails_its_run_on_a_difference_and_prune_removes_what_is_unused(cluster, driver):
     source = land(cluster, "kept", [40])
     item = json.loads(driver.granary("ingest", f"{source}/hisui", "--json").splitlines()[0])["item"]
@@ -184,16 +189,18 @@ def test_verify_fails_its_run_on_a_difference_and_prune_removes_what_is_unused(c
     httpx.patch(url, json=stuck, timeout=120, trust_env=False).raise_for_status()
     driver.granary(*deploy)
 
-    verify, prune = driver.start_run("granary-verify/kept"), driver.start_run("granary-prune/kept")
-    endings = driver.end_of(verify)["type"], driver.end_of(prune)["type"]
+    verify = driver.start_run("granary-verify/kept")
+    ending = driver.end_of(verify)
     cluster.s3.put_object(Bucket=ARCHIVE, Key=lost, Body=content)
+    prune = driver.start_run("granary-prune/kept")
 
-    assert endings == ("FAILED", "COMPLETED")
+    assert (ending["type"], driver.end_of(prune)["type"]) == ("FAILED", "COMPLETED")
     assert f"{lost.rpartition('/')[2]} is missing" in summary(driver, verify)
     assert "Contents" not in cluster.s3.list_objects_v2(Bucket=ARCHIVE, Prefix=f"{folder}/0123456789ab-0/")
     assert "Removed" in summary(driver, prune)
 
 
+@pytest.mark.long
 def test_the_reprocess_deployment_converts_the_chosen_items_and_lists_those_without_a_source(cluster, driver):
     source = land(cluster, "again", [50, 51])
     lines = driver.granary("ingest", f"{source}/gosat2", "--json").splitlines()

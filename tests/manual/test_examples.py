@@ -17,10 +17,11 @@ PAGES = [page for page in sorted(DOCS.rglob("*.md")) if examples.examples(page)]
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory, prefect_url):
+def demo(tmp_path_factory, demo_home, prefect_url):
     """The demo's home, an untouched copy of it, and the address at which that copy is served."""
     folder = tmp_path_factory.mktemp("manual")
     home, copy = folder / "granary-data", folder / "untouched"
+    shutil.copytree(demo_home / "landing", home / "landing")
     with mock.patch.dict(os.environ, prefect_url):
         granary("demo", "--no-serve", "--home", home)
     shutil.copytree(home, copy)

@@ -56,7 +56,7 @@ def listed(page):
 
 
 def parameters(page):
-    return parse_qs(urlsplit(page.url).query)
+    return parse_qs(urlsplit(page.evaluate("location.href")).query)
 
 
 def wait_for_tiles(page, holding):

@@ -117,7 +117,7 @@ def test_queryables_follow_the_items(index, client):
     assert "x:list" not in client.get("/sortables").json()["properties"]
     assert "x:path" not in client.get("/collections/thermal/queryables").json()["properties"]
     sortables = client.get("/sortables").json()["properties"]
-    assert client.get("/queryables").json()["properties"].keys() - sortables.keys() == {"geometry"}
+    assert client.get("/queryables").json()["properties"].keys() - sortables.keys() == {"geometry", "x:list"}
     for name in sortables:
         assert found_ids(client, sortby=[{"field": name}], filter=f"\"{name}\" IS NULL OR id = 'a'") == ["a"]
 

@@ -69,6 +69,7 @@ def test_fresh_files_wait_for_the_settle_time(toy, tmp_path, prefect):
     assert (report["counts"]["published"], report["backlog"]["count"]) == (0, 1)
 
 
+@pytest.mark.long
 def test_two_watchers_share_a_bucket_and_a_queue(toy, tmp_path, s3, prefect):
     for number in range(6):
         s3.upload(toy(tmp_path, f"missed{number}"), "in/")
@@ -104,6 +105,7 @@ def test_two_watchers_share_a_bucket_and_a_queue(toy, tmp_path, s3, prefect):
     granary("verify", "--store", f"{s3.url}/in/archive")
 
 
+@pytest.mark.long
 def test_a_watch_outlives_its_own_server_and_its_folder_and_stops_cleanly(toy, tmp_path):
     toy(tmp_path / "in", "first")
     toy(tmp_path / "in", "bad")[0].write_bytes(b"short")

@@ -81,7 +81,10 @@ def whole_item(store, name):
     return item
 
 
-@pytest.mark.parametrize("change", ["new", "data", "sidecar", "reprocessed"])
+@pytest.mark.parametrize(
+    "change",
+    ["data", *(pytest.param(each, marks=pytest.mark.long) for each in ("new", "sidecar", "reprocessed"))],
+)
 def test_a_kill_at_any_step_leaves_old_or_new_and_the_next_run_finishes(
     toy, tmp_path, settings, monkeypatch, change
 ):

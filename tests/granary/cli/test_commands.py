@@ -74,7 +74,7 @@ def test_a_terminal_gets_a_progress_bar_and_a_summary(landing):
         while piece := terminal.read(4096):
             shown += piece
     assert process.wait() == 1
-    assert b"Ingesting" in shown
+    assert b"Publishing" in shown
     assert b"1 published, 1 incomplete, 1 failed, 1 ignored" in shown
     assert rb"notes\x1b[31m.txt" in shown
 
