@@ -67,20 +67,6 @@ def read_grid(
     return paint(source.access, readings, grid, resampling, overviews)
 
 
-def read_points(
-    source: Source,
-    bands: Sequence[StoredBand],
-    longitudes: Sequence[float] | Floats,
-    latitudes: Sequence[float] | Floats,
-    *,
-    units: str = "auto",
-    mask: str | None = None,
-) -> tuple[Floats, np.ndarray]:
-    """The value of the pixel under each point, and whether there is such a pixel. Both are (band, point)."""
-    readings = [plan(source, band, units, mask) for band in bands]
-    return pick(source.access, readings, np.asarray(longitudes, float), np.asarray(latitudes, float))
-
-
 def paint(
     access: Access,
     readings: Sequence[Reading],

@@ -90,13 +90,6 @@ class Documents:
     def item(self, collection: str, item_id: str) -> Json | None:
         return self.read(layout.item_key(collection, item_id))
 
-    def has_item(self, collection: str, item_id: str) -> bool:
-        try:
-            self.store.stat(layout.item_key(collection, item_id))
-        except (FileNotFoundError, ValueError):
-            return False
-        return True
-
     def receipt_text(self, item: Json) -> str | None:
         try:
             return self.store.read(layout.receipt_key(item)).decode(errors="replace")
