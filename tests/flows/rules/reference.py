@@ -51,7 +51,7 @@ class File(NamedTuple):
             "day": product.day,
             "produced": f"{product.year}-01-{1 + self.edition * product.dates_corrections:02}T00:00Z",
         }
-        return json.dumps({"day": product.day, "value": self.value, "header": header})
+        return json.dumps({"value": self.value, "header": header})
 
 
 @dataclass

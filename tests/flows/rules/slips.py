@@ -52,8 +52,8 @@ def _parts(product):
 
 def _scene(product, parts, header):
     for part in parts.values():
-        if part["day"] != header["day"]:
-            raise ProductError(part["file"], "it is of another day than its product")
+        if part["header"]["product"] != header["product"]:
+            raise ProductError(part["file"], "it belongs to another product")
     grid = Grid("EPSG:32654", (30, 0, 300_000 + 10_000 * header["day"], 0, -30, 3_900_000), SHAPE)
     return Scene(
         collection="slips",
