@@ -1,11 +1,8 @@
 """What a reader pays: requests and bytes from S3, with nothing cached."""
 
-import io
 import json
-import shutil
 import subprocess
 import sys
-import tarfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,6 +15,7 @@ from flows.settings import Settings
 from ingest.samples.landscape import DEMO_PLACE
 from ingest.store import open_store
 from ingest.store.aws import connection
+from tests.support import release
 
 _COG = """
 import rasterio, rio_tiler.io
@@ -36,7 +34,6 @@ table = granary.sample([{address!r}], [{point}])
 assert len(table) == 185 and table.value.count() > 170
 """
 _MOST_REQUESTS = 12
-_RELEASE = "fe886aa"
 
 
 def reading(bench: Bench) -> Iterator[Row]:
@@ -71,7 +68,7 @@ def reading(bench: Bench) -> Iterator[Row]:
 
         now, work = cost(_BAND, address=addresses["cube"]), "One band of a HISUI cube by xarray"
         if not (cube := _released_cube(bench)):
-            yield Row(work, _text(now), f"the comparison needs a git clone that holds commit {_RELEASE}")
+            yield Row(work, _text(now), f"the comparison {release.NEEDS}")
             return
         for path in filter(Path.is_file, cube.rglob("*")):
             store.write(f"released.zarr/{path.relative_to(cube)}", path.read_bytes())
@@ -86,18 +83,11 @@ def _text(spent: tuple[int, float]) -> str:
 
 def _released_cube(bench: Bench) -> Path | None:
     """The same product's cube, as the first release writes it."""
-    command = ["git", "archive", _RELEASE, "ingest", "catalog", "flows"]
-    code = (
-        shutil.which("git")
-        and subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True).stdout
-    )
-    if not code:
+    code = bench.input("release", release.extract)
+    if not any(code.iterdir()):
         return None
 
-    def publish(folder: Path) -> None:
-        with tarfile.open(fileobj=io.BytesIO(code)) as files:
-            files.extractall(folder, filter="data")
-        ingest = [sys.executable, "-m", "flows.cli", "ingest", str(inputs.full_size(bench, "hisui"))]
-        subprocess.run([*ingest, "--home", "home"], cwd=folder, check=True, stdout=2)
+    def publish(home: Path) -> None:
+        release.Release(code).granary("ingest", inputs.full_size(bench, "hisui"), "--home", home)
 
     return next(bench.input("released-hisui", publish).rglob("cube.zarr"))
