@@ -36,7 +36,8 @@ def assert_nothing_is_lost(path, result):
         copies |= {array.attrs.get("source_dataset"): array for array in native.variables.values()}
     metadata = json.loads(result.path("metadata").read_text())
     with h5py.File(path) as file:
-        for dataset in (dataset for group in file.values() for dataset in group.values()):
+        # A list: h5py holds its lock while it iterates, and zarr's thread may need it to collect garbage.
+        for dataset in [dataset for group in file.values() for dataset in group.values()]:
             is_text = h5py.check_string_dtype(dataset.dtype)
             source = dataset.asstr()[()] if is_text else dataset[()]
             assert set(metadata["datasets"][dataset.name]["attributes"]) == set(dataset.attrs)
