@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 try:
@@ -32,6 +32,7 @@ def main() -> int:
     parser.add_argument(
         "--home", type=Path, default=OUTPUT / "demo", help="where the demo is built or reused"
     )
+    parser.add_argument("--api", help="the address of a demo that is already being served")
     parser.add_argument("--update", action="store_true", help="also write the outputs into the notebooks")
     options = parser.parse_args()
 
@@ -40,8 +41,7 @@ def main() -> int:
         del os.environ[name]
     os.environ["GRANARY_HOME"] = str(options.home.resolve())
     OUTPUT.mkdir(parents=True, exist_ok=True)
-    build_demo(options.home)
-    with serving() as os.environ["GRANARY_API"]:
+    with nullcontext(options.api) if options.api else serving(options.home) as os.environ["GRANARY_API"]:
         notebooks = options.notebooks or sorted(FOLDER.glob("*.ipynb"))
         passed = [execute(notebook, options.update) for notebook in notebooks]
     return 0 if passed and all(passed) else 1
@@ -56,8 +56,9 @@ def build_demo(home: Path) -> None:
 
 
 @contextmanager
-def serving() -> Iterator[str]:
-    """The address of the API, on a port that the system picks."""
+def serving(home: Path) -> Iterator[str]:
+    """The address of the demo's API, on a port that the system picks."""
+    build_demo(home)
     log = OUTPUT / "serve.log"
     command = [*GRANARY, "serve", "--host", "127.0.0.1", "--port", "0"]
     with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file) as server:
