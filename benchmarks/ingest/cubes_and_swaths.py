@@ -93,6 +93,7 @@ def _with_gdalwarp(
     item = json.loads(next(bench.out.glob("store/*/*/*.json")).read_text())
     options = ["COMPRESS=ZSTD", "LEVEL=1", "PREDICTOR=YES"]
     warps: list[Command] = []
+    item["assets"].pop("cloud", None)  # a table in L1A, which gdalwarp cannot place
     for key, asset in ((key, asset) for key, asset in item["assets"].items() if asset["type"] == COG):
         grid = [
             "-s_srs",
