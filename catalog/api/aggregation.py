@@ -94,6 +94,7 @@ class Aggregations(AggregationExtension):
         ]
     )
     _threads: anyio.CapacityLimiter = attr.ib(init=False, factory=lambda: anyio.CapacityLimiter(MAX_RUNNING))
+    _admitted: int = attr.ib(init=False, default=0)
 
     def register(self, app: FastAPI) -> None:
         def aggregations(request: Request) -> Response:
@@ -128,9 +129,14 @@ class Aggregations(AggregationExtension):
         app.include_router(self.router, tags=["Aggregation Extension"])
 
     async def _in_turn(self, request: Request, body: AggregateBody) -> Response:
-        if self._threads.statistics().tasks_waiting >= MAX_WAITING:
+        # The limiter learns of a request only after a pause, in which a burst would all get past.
+        if self._admitted >= MAX_RUNNING + MAX_WAITING:
             raise HTTPException(503, "Too many counts are waiting. Try again shortly.", {"Retry-After": "5"})
-        return await anyio.to_thread.run_sync(self._aggregate, request, body, limiter=self._threads)
+        self._admitted += 1
+        try:
+            return await anyio.to_thread.run_sync(self._aggregate, request, body, limiter=self._threads)
+        finally:
+            self._admitted -= 1
 
     def _aggregate(self, request: Request, body: AggregateBody) -> Response:
         wanted = dict.fromkeys(body.aggregations or ["total_count"])

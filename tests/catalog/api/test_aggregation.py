@@ -4,6 +4,7 @@ import re
 import threading
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from itertools import islice
 
 import pytest
 
@@ -78,7 +79,8 @@ def test_searches_pass_a_queue_of_counts(index, client, monkeypatch):
     with ThreadPoolExecutor(12) as threads:
         asked = [threads.submit(client.get, "/aggregate") for _ in range(12)]
         try:
-            assert next(as_completed(asked, 60)).result().status_code == 503
+            refused = islice(as_completed(asked, 60), 12 - aggregation.MAX_RUNNING - 2)
+            assert {each.result().status_code for each in refused} == {503}
             assert [client.get(path).status_code for path in ("/search", "/_mgmt/health")] == [200, 200]
         finally:
             may_go.set()
